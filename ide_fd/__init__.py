@@ -1,0 +1,1 @@
+"""Ruin probabilities for any claim law, by direct solution of their integro-differential equations."""

@@ -1,0 +1,45 @@
+"""The one error and the one warning that the package raises, and the check that every number passes."""
+
+import math
+import numbers
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the place and the remedy."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result may lie outside the tolerance that was asked for. The message says what was reached, and why."""
+
+
+def number(
+    name: str,
+    value: object,
+    *,
+    at_least: float = -math.inf,
+    above: float = -math.inf,
+    infinite: bool = False,
+) -> float:
+    """Return `value` as a float, or raise a `ModelError` that calls it `name`. `infinite` admits +inf."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        hint = ", without quotes or units" if isinstance(value, str) else ""
+        raise ModelError(f"{name} is {value!r:.60}: give a number{hint}")
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ModelError(f"{name} is too large for a float: use a larger unit") from None
+    if not (math.isfinite(result) or (infinite and result == math.inf)):
+        raise ModelError(f"{name} is {result}: give a finite number")
+    if result < at_least:
+        raise ModelError(f"{name} is {result:g}: give {at_least:g} or more")
+    if result <= above:
+        raise ModelError(f"{name} is {result:g}: give a number above {above:g}")
+    return result
+
+
+def whole_number(name: str, value: object, *, at_least: int, at_most: int) -> int:
+    """Return `value` as an int, or raise a `ModelError` that calls it `name`."""
+    result = number(name, value)
+    if not (result.is_integer() and at_least <= result <= at_most):
+        raise ModelError(f"{name} is {value}: give a whole number from {at_least:,} to {at_most:,}")
+    return int(result)

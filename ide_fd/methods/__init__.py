@@ -1,0 +1,1 @@
+"""The checks that share no numerics with the core: ODE reductions and simulation."""

@@ -1,0 +1,1 @@
+"""Size laws, risk models, and each quantity of ruin theory as an equation for the core."""

@@ -1,0 +1,84 @@
+"""A model as the equations see it, and what theory says of it before any is solved."""
+
+import math
+from dataclasses import dataclass
+
+from ide_fd.errors import ModelError
+from ide_fd.risk.laws.base import Law
+
+# Terms that differ by less than this share of their size are equal, as far as their rounding lets us tell.
+ROUNDING = 1e-15
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A compound Poisson stream with a positive rate, whose amounts are not all 0."""
+
+    rate: float
+    law: Law
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """dX = (aX + c) dt + bX dW + σ dW′ + gains − claims, with independent Brownian motions W and W′."""
+
+    a: float
+    b: float
+    c: float
+    sigma: float
+    claims: Flow | None
+    gains: Flow | None
+
+    @property
+    def flows(self) -> list[Flow]:
+        return [flow for flow in (self.claims, self.gains) if flow]
+
+    @property
+    def gamma(self) -> float:
+        """γ = 2a/b², for b > 0."""
+        return 2 * self.a / self.b / self.b
+
+    @property
+    def income(self) -> float:
+        """The mean income in a unit of time, without investment; NaN if claims and gains both lack a mean."""
+        paid, gained = (flow.rate * flow.law.mean if flow else 0.0 for flow in (self.claims, self.gains))
+        income = self.c + gained - paid
+        return 0.0 if abs(income) < ROUNDING * min(paid + gained, 1e308) else income
+
+    @property
+    def ruin_impossible(self) -> bool:
+        return not self.claims and self.sigma == 0 and self.c >= 0
+
+    @property
+    def creeps(self) -> bool:
+        """Whether the surplus can pass 0 without a jump."""
+        return self.sigma > 0 or self.c < 0
+
+    @property
+    def safe_level(self) -> float | None:
+        """−c/a, where riskless interest just pays a negative premium. It is safe only if there are no claims."""
+        return -self.c / self.a if self.b == self.sigma == 0 and self.c < 0 < self.a else None
+
+    def certain_ruin(self) -> str | None:
+        """The reason why ultimate ruin is certain from every capital, or None if it is not."""
+        if self.ruin_impossible:
+            return None
+        if self.b > 0:
+            if self.gamma > 1 + ROUNDING:
+                return None
+            return (
+                f"the volatility outweighs the return: γ = 2a/b² = {self.gamma:.6g} is not above 1, "
+                f"for the portfolio's return a = {self.a:.6g} and volatility b = {self.b:.6g}"
+            )
+        if self.a < 0:
+            return f"the portfolio's return a = {self.a:.6g} is negative, so the surplus keeps coming back toward 0"
+        if self.a > 0 or self.income > 0:
+            return None
+        if math.isnan(self.income):
+            raise ModelError(
+                "claims and gains both lack a mean and nothing is invested, so theory does not say whether ruin "
+                "is certain: put a limit on one of them, or add an investment"
+            )
+        if math.isinf(self.income):
+            return "the claims have no finite mean, and nothing is invested"
+        return f"the mean income, {self.income:.6g} in a unit of time, is not positive, and nothing is invested"

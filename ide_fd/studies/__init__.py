@@ -1,0 +1,1 @@
+"""Convergence studies, comparisons of methods, and sweeps."""
