@@ -1,11 +1,13 @@
 """What the solvers need to know of a size law."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.core.curve import Array, Function
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,10 @@ class Decay:
     index: float  # α if it falls like y^−α, up to a slowly varying factor; inf if faster than every power
     constant: float | None  # the limit of y^α · P(X > y), where α is finite and that limit is finite and positive
     rate: float  # the supremum of r with E exp(rX) < inf: 0 for a heavy tail, inf for a bounded or Gaussian one
+
+
+BOUNDED = Decay(math.inf, None, math.inf)
+BULK_LEVELS = np.array([0.9, 0.5, 0.1])  # P(X > y | X > 0) at the three points of a bulk
 
 
 class Law(ABC):
@@ -31,6 +37,14 @@ class Law(ABC):
     @abstractmethod
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """Random amounts."""
+
+    @abstractmethod
+    def integral(self, weight: Function, lo: float = 0.0, hi: float = math.inf) -> float:
+        """∫ weight(y) · P(X > y) dy over [lo, hi], for a smooth vectorized weight; inf if it diverges or overflows."""
+
+    @abstractmethod
+    def stop_loss(self, y: Array, hi: float = math.inf) -> Array:
+        """E (min(X, hi) − y)⁺, which is the integral of sf from y to hi, for y ≥ 0 of any shape."""
 
     @property
     @abstractmethod
@@ -70,3 +84,17 @@ class Law(ABC):
     @abstractmethod
     def describe(self) -> str:
         """One short line of plain text for a summary."""
+
+    @property
+    @abstractmethod
+    def key(self) -> Hashable:
+        """What makes two laws equal."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __repr__(self) -> str:
+        return f"<{self.describe()}>"

@@ -1,0 +1,207 @@
+"""The model of an insurer's surplus, as a user states it."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ide_fd.errors import ModelError, number
+from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.laws.base import Law
+from ide_fd.risk.laws.sizes import as_law, as_size, size_repr
+from ide_fd.risk.parameters import with_parameters
+
+__all__ = ["Investment", "Jumps", "RiskModel", "with_parameters"]
+
+
+@dataclass(frozen=True, repr=False)
+class Jumps:
+    """A compound Poisson stream of claims or of gains.
+
+    Args:
+        rate: The mean number of jumps in a unit of time.
+        size: The law of their amounts: a `scipy.stats` distribution, an array of observed amounts, a `Sample`, a
+            `Mixture` or a `Layer`.
+
+    >>> from scipy import stats
+    >>> Jumps(rate=2, size=stats.gamma(2, scale=0.5))
+    Jumps(rate=2.0, size=gamma(a=2, scale=0.5))
+    """
+
+    rate: float
+    size: Any = field(compare=False)  # scipy's distributions are equal only to themselves, so the laws are compared
+    law: Law = field(init=False)
+
+    def __post_init__(self) -> None:
+        size = as_size(self.size)
+        vars(self).update(rate=number("rate", self.rate, at_least=0), size=size, law=as_law(size))
+
+    def __repr__(self) -> str:
+        return f"Jumps(rate={self.rate}, size={size_repr(self.size)})"
+
+
+@dataclass(frozen=True)
+class Investment:
+    """A fixed share of the surplus in a risky asset, and the rest in a bank account.
+
+    The portfolio has the return a = share · mean_return + (1 − share) · risk_free and the volatility
+    b = |share| · volatility. A bank account alone is `Investment(0.05)`.
+
+    Args:
+        mean_return: The drift of the asset, a geometric Brownian motion, in a unit of time.
+        volatility: The volatility of the asset.
+        share: The share that is held in the asset. Above 1 is borrowing, and below 0 is short selling.
+        risk_free: The interest on the rest.
+
+    >>> Investment(mean_return=0.25, volatility=1).admissible_shares()
+    (0.0, 0.5)
+    """
+
+    mean_return: float
+    volatility: float = 0
+    share: float = 1
+    risk_free: float = 0
+
+    def __post_init__(self) -> None:
+        for name in ("mean_return", "volatility", "share", "risk_free"):
+            vars(self)[name] = number(name, getattr(self, name), at_least=0 if name == "volatility" else -math.inf)
+
+    def admissible_shares(self) -> tuple[float, float] | None:
+        """The open interval of shares with 2a > b², or None if it is empty. A risky share outside it is ruinous."""
+        # The roots of volatility² · share² − 2 · excess · share − 2 · risk_free, in a form that does not cancel.
+        excess, variance = self.mean_return - self.risk_free, self.volatility * self.volatility
+        discriminant = excess * excess + 2 * self.risk_free * variance
+        if discriminant <= 0:
+            return (-math.inf, math.inf) if self.risk_free > 0 else None
+        far = excess + math.copysign(math.sqrt(discriminant), excess)
+        roots = far / variance if variance else math.copysign(math.inf, far), -2 * self.risk_free / far + 0.0
+        return min(roots), max(roots)
+
+
+class _LoadedPremium(float):
+    """A premium that came from a loading. `dataclasses.replace` hands both back, and the loading then decides."""
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class RiskModel:
+    """A surplus that follows dX = (aX + c) dt + bX dW + σ dW′ + gains − claims, and is ruined below 0.
+
+    Args:
+        premium: c, the income in a unit of time, of either sign. Give this or `loading`.
+        loading: Sets c = (1 + loading) · rate · mean claim. A copy with other claims keeps the loading.
+        claims: The downward jumps, if any.
+        gains: The upward jumps, if any.
+        investment: The portfolio, which gives a and b. Without one, both are 0.
+        diffusion: σ, the volatility of the business itself.
+
+    >>> RiskModel(loading=0.25, claims=Jumps(rate=2, size=[1, 2, 6])).premium
+    7.5
+    """
+
+    premium: float
+    loading: float | None
+    claims: Jumps | None
+    gains: Jumps | None
+    investment: Investment | None
+    diffusion: float
+
+    def __init__(
+        self,
+        premium: float | None = None,
+        claims: Jumps | None = None,
+        gains: Jumps | None = None,
+        investment: Investment | None = None,
+        diffusion: float = 0.0,
+        *,
+        loading: float | None = None,
+    ) -> None:
+        for name, part, kind, example in (
+            ("claims", claims, Jumps, "Jumps(rate=…, size=…)"),
+            ("gains", gains, Jumps, "Jumps(rate=…, size=…)"),
+            ("investment", investment, Investment, "Investment(mean_return=…, volatility=…)"),
+        ):
+            if not (part is None or isinstance(part, kind)):
+                raise ModelError(f"{name} is {part!r:.60}: give {example}, or leave it out")
+        if loading is not None:
+            if not (premium is None or isinstance(premium, _LoadedPremium)):
+                raise ModelError("premium and loading are both given: keep one, since the loading sets the premium")
+            loading = number("loading", loading)
+            premium = _loaded_premium(loading, claims)
+        elif premium is None:
+            raise ModelError("neither premium nor loading is given: add one (premium = 0 for a business with none)")
+        else:
+            premium = number("premium", premium)
+        diffusion = number("diffusion", diffusion, at_least=0)
+        vars(self).update(
+            premium=premium, loading=loading, claims=claims, gains=gains, investment=investment, diffusion=diffusion
+        )
+
+    @staticmethod
+    def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "RiskModel":
+        """Build a model from the table of a model file, with data files looked up from `folder`."""
+        from ide_fd.files.model_file import model_from_table  # which imports this module
+
+        return model_from_table(table, folder)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The model as the equations see it."""
+        held = self.investment or Investment(0)
+        return Dynamics(
+            a=held.share * held.mean_return + (1 - held.share) * held.risk_free,
+            b=abs(held.share) * held.volatility,
+            c=float(self.premium),
+            sigma=self.diffusion,
+            claims=_flow(self.claims),
+            gains=_flow(self.gains),
+        )
+
+    def certain_ruin(self) -> str | None:
+        """The reason why ultimate ruin is certain from every capital, or None if it is not."""
+        dynamics = self.dynamics
+        reason = dynamics.certain_ruin()
+        if reason is None or self.investment is None or dynamics.a == dynamics.b == 0:
+            return reason
+        if shares := self.investment.admissible_shares():
+            return f"{reason}; the admissible shares lie strictly between {shares[0]:.6g} and {shares[1]:.6g}"
+        return f"{reason}; no share of this asset is admissible"
+
+    def describe(self) -> list[tuple[str, str]]:
+        """A summary, as pairs of a label and plain text."""
+        loading = "" if self.loading is None else f" (loading {self.loading:.6g})"
+        lines = [("premium", f"{self.premium:.6g}{loading}")]
+        for label, jumps in (("claims", self.claims), ("gains", self.gains)):
+            if jumps:
+                size = jumps.law.describe()
+                if "mean" not in size or "[" in size:
+                    size += f", mean {jumps.law.mean:.6g}" if jumps.law.mean < math.inf else ", no finite mean"
+                lines.append((label, f"rate {jumps.rate:.6g}; {size}"))
+        if held := self.investment:
+            text = f"return {held.mean_return:.6g}, volatility {held.volatility:.6g}"
+            if held.share != 1:
+                text += f", share {held.share:.6g}, the rest at {held.risk_free:.6g}"
+            lines.append(("investment", text))
+        if self.diffusion:
+            lines.append(("diffusion", f"{self.diffusion:.6g}"))
+        return lines
+
+    def __repr__(self) -> str:
+        names = ["premium" if self.loading is None else "loading"]
+        names += [name for name in ("claims", "gains", "investment", "diffusion") if getattr(self, name)]
+        return f"RiskModel({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+
+def _loaded_premium(loading: float, claims: Jumps | None) -> float:
+    if claims is None:
+        raise ModelError("loading is given, but there are no claims to load: add claims, or give a premium instead")
+    if claims.law.mean == math.inf:
+        raise ModelError(
+            f"loading needs a mean claim, and {claims.law.describe()} has none: give a premium, or limit the claims"
+        )
+    return _LoadedPremium(number("the premium from this loading", (1 + loading) * (claims.rate * claims.law.mean)))
+
+
+def _flow(jumps: Jumps | None) -> Flow | None:
+    return Flow(jumps.rate, jumps.law) if jumps and jumps.rate > 0 and jumps.law.upper > 0 else None
