@@ -1,56 +1,69 @@
 """Models from TOML and JSON files, and from the tables that they hold."""
 
-import csv
-import json
 import os
-import tomllib
 from pathlib import Path
-from typing import Any
 
-from ide_fd.files.keys import Table, as_table, check_keys, place
-from ide_fd.risk.laws import Layer, Mixture, Sample, by_moments, named
+from ide_fd.errors import ModelError
+from ide_fd.files.documents import read_document
+from ide_fd.files.keys import Table, as_table, check_keys, place, shown
+from ide_fd.files.sizes import read_size
 from ide_fd.risk.model import Investment, Jumps, RiskModel
+
+_FORMAT = 1
+_MODEL_KEYS = ("premium", "loading", "diffusion", "claims", "gains", "investment")
+_JUMP_KEYS = ("rate", "size")
+_INVESTMENT_KEYS = ("mean_return", "volatility", "share", "risk_free")
+
+# In TOML a key belongs to the nearest [table] above it, which is easy to overlook.
+_HINTS = {
+    **dict.fromkeys(("premium", "loading", "diffusion", "format"), "move it to the top, above the first [table]"),
+    **dict.fromkeys(_JUMP_KEYS, "move it under [claims] or [gains]"),
+    **dict.fromkeys(_INVESTMENT_KEYS, "move it under [investment]"),
+    **dict.fromkeys(
+        ("distribution", "mixture", "values", "file", "column", "fit", "deductible", "limit"),
+        "move it inside size = { … }",
+    ),
+}
 
 
 def load_model(path: str | os.PathLike[str]) -> RiskModel:
-    """Read a model from a TOML or JSON file."""
-    path = Path(path)
-    with place(str(path)):
-        text = path.read_text(encoding="utf-8-sig")
-        return model_from_table(json.loads(text) if path.suffix == ".json" else tomllib.loads(text), path.parent)
+    """Read a model from a TOML or JSON file. Claim files that it names are looked up from its own folder.
+
+    Bad input raises a `ModelError` that names the file, the key or row, and the remedy.
+
+    >>> load_model("examples/lognormal.toml").investment.share
+    0.5
+    """
+    file = _path("path", path)
+    with place(str(file)):
+        return model_from_table(read_document(file), file.parent)
 
 
 def model_from_table(table: Table, folder: str | os.PathLike[str] = ".") -> RiskModel:
-    """Build a model from the table of a model file, with data files looked up from `folder`."""
-    check_keys(table, ("premium", "loading", "diffusion", "claims", "gains", "investment"))
-    parts = dict(table)
-    for side in ("claims", "gains"):
-        if side in table:
-            with place(side):
-                check_keys(as_table(table[side], "{ rate = 1, size = … }"), ("rate", "size"), ("rate", "size"))
-                parts[side] = Jumps(rate=table[side]["rate"], size=_size(table[side]["size"], Path(folder)))
-    if "investment" in table:
+    """Build a model from the table that a model file holds, with claim files looked up from `folder`."""
+    parts = dict(as_table(table, '{ "premium": 1.2, "claims": … }'))
+    version = parts.pop("format", _FORMAT)
+    if version != _FORMAT or version is True:
+        raise ModelError(f"format is {shown(version)}: this version of ide-fd reads format {_FORMAT}, so upgrade it")
+    check_keys(parts, _MODEL_KEYS, hints=_HINTS)
+    # Every key is checked before any claim file is read, which may take a while.
+    sides = [side for side in ("claims", "gains") if side in parts]
+    for side in sides:
+        with place(side):
+            check_keys(as_table(parts[side], "{ rate = 1, size = … }"), _JUMP_KEYS, _JUMP_KEYS, _HINTS)
+    if "investment" in parts:
         with place("investment"):
-            check_keys(table["investment"], ("mean_return", "volatility", "share", "risk_free"), ("mean_return",))
-            parts["investment"] = Investment(**table["investment"])
+            investment = as_table(parts["investment"], "{ mean_return = 0.05 }")
+            check_keys(investment, _INVESTMENT_KEYS, ("mean_return",), _HINTS)
+            parts["investment"] = Investment(**investment)
+    for side in sides:
+        size = read_size(parts[side]["size"], f"{side}.size", _path("folder", folder))
+        with place(side):
+            parts[side] = Jumps(rate=parts[side]["rate"], size=size)
     return RiskModel(**parts)
 
 
-def _size(table: Table, folder: Path) -> Any:
-    keys = dict(table)
-    layer = {key: keys.pop(key) for key in ("deductible", "limit") if key in keys}
-    size: Any
-    if "mixture" in keys:
-        parts = [dict(part) for part in keys["mixture"]]
-        weights = [part.pop("weight") for part in parts]
-        size = Mixture([_size(part, folder) for part in parts], weights)
-    elif "values" in keys:
-        size = Sample(**keys)
-    elif "file" in keys:
-        with (folder / keys["file"]).open() as file:
-            rows = csv.DictReader(line for line in file if not line.startswith("#"))
-            size = Sample([float(row[keys["column"]]) for row in rows])
-    else:
-        name = keys.pop("distribution")
-        size = by_moments(name, **keys) if "mean" in keys else named(name, **keys)
-    return Layer(size, **layer) if layer else size
+def _path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ModelError(f"{name} is {shown(value)}: give a string or a Path")
+    return Path(value)

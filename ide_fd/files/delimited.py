@@ -1,0 +1,154 @@
+"""Rows from text: finding the delimiter, and catching the cells that a stray delimiter or quote has moved."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from ide_fd.errors import ModelError
+from ide_fd.files.amounts import decimal_marks, is_amount
+from ide_fd.files.keys import shown
+from ide_fd.files.layout import (
+    MOST_ROWS,
+    TOP_ROWS,
+    Column,
+    Grid,
+    Layout,
+    NumberedRow,
+    Row,
+    cell_at,
+    filled,
+    named_cells,
+)
+
+# In order of preference: the later ones also occur inside numbers. Two spaces stand for aligned columns.
+_DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
+
+
+def text_grid(text: str, column: Column, decimal: str | None) -> Grid:
+    """Split `text` into rows and cells."""
+    if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
+        raise ModelError(f"the file has more than {MOST_ROWS:,} rows: use a random sample of them")
+    data = text.encode()
+    top = list(islice(filter(str.strip, _lines(data)), TOP_ROWS))
+    if top and (declared := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', top[0])):  # Excel's own convention
+        delimiter = declared[1]
+    else:
+        delimiter = _find_delimiter(
+            [line for line in top if line[0] != "#"] if column is None else top, column, decimal
+        )
+    return Grid.of(_rows(_lines(data), delimiter), delimiter)
+
+
+def aligned_rows(grid: Grid, layout: Layout) -> Iterator[NumberedRow]:
+    """The rows of `grid` below the header, each checked to have its amount in the right place."""
+    body = [row for number, row in grid.top if number > layout.start and is_amount(cell_at(row, layout.index))]
+    lengths = Counter(map(len, body))
+    width = lengths.most_common(1)[0][0] if body else len(layout.header)
+    if len(layout.header) > 1:
+        # Some programs end every row but the header with a delimiter.
+        padded = len(lengths) == 1 and not any(filled(row[len(layout.header) :]) for row in body)
+        width = max(width, len(layout.header)) if padded else len(layout.header)
+    for number, row in grid.rows:
+        if number <= layout.start:
+            continue
+        if len(row) != width and filled(row):
+            _check_width(number, row, width, grid.delimiter)
+        if grid.delimiter and "\n" in "".join(row):
+            _check_quotes(number, row, layout.index, grid.delimiter)
+        yield number, row
+
+
+def _lines(data: bytes) -> Iterable[str]:
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")  # a StringIO would take four bytes a character
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
+    if delimiter == "  ":
+        lines, delimiter = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
+    elif delimiter == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    number = 0
+    try:
+        for number, row in enumerate(csv.reader(lines, delimiter=delimiter or "\0", skipinitialspace=True), 1):
+            yield number, row
+    except csv.Error:
+        raise ModelError(
+            f"row {number + 1} has a cell that does not end: look for a quote that is not closed"
+        ) from None
+
+
+def _find_delimiter(lines: list[str], column: Column, decimal: str | None) -> str:
+    """The delimiter that makes most sense of `lines`, or "" for a single column."""
+    tables = {delimiter: list(_rows(lines, delimiter)) for delimiter in ("", *_DELIMITERS)}
+    if isinstance(column, str):
+        tables = {key: rows for key, rows in tables.items() if named_cells(rows[:50], column)} or tables
+    scores = {key: _score([row for _, row in rows], key) for key, rows in tables.items()}
+    best = max(scores, key=scores.__getitem__)
+    rival = next((key for key in (",", " ") if key in scores and scores[key][0]), None)
+    if best == "" and rival and _may_be_columns([row[0] for _, row in tables[""] if row], rival, column, decimal):
+        return rival
+    return best
+
+
+def _score(rows: list[Row], delimiter: str) -> tuple[bool, bool, int]:
+    """Whether many rows split into cells with an amount among them, whether a header fits them, and how many do."""
+    data = [at for at, row in enumerate(rows) if len(row) > bool(delimiter) and any(map(is_amount, row[:100]))]
+    if not data:
+        return False, False, -bool(delimiter)
+    width, regular = Counter(len(rows[at]) for at in data).most_common(1)[0]
+    count = regular if delimiter.strip(" ") == "" else len(data)
+    many = 2 * count >= sum(any(map(str.isdigit, "".join(row))) for row in rows[data[0] :])
+    if not delimiter:
+        return many, many, len(rows) if many else 0
+    headed = any(len(row) > 1 and abs(len(row) - width) <= 1 for row in rows[max(data[0] - 1, 0) : data[0]])
+    return many, many and headed and delimiter.strip(" ") != "", 0 if many else count
+
+
+def _may_be_columns(lines: list[str], delimiter: str, column: Column, decimal: str | None) -> bool:
+    """Whether lines such as 12,50 or 1 250, each of which is one amount, are rather two cells."""
+    amounts = [line.strip() for line in lines if is_amount(line)]
+    above = lines[: next(at for at, line in enumerate(lines) if is_amount(line))]
+    header = above[-1] if above and not isinstance(column, str) else ""
+    if isinstance(column, int) and column > 1:
+        return True
+    if decimal and all(decimal in decimal_marks(line) for line in amounts) and decimal == delimiter:
+        return False
+    if delimiter == "," and "," in header:
+        return True
+    # Cells would stand in every row, and would not begin with 0.
+    splits = all(re.search(rf"[0-9]{delimiter}[0-9]", line) for line in amounts)
+    if not splits or any(re.search(rf"[0-9]{delimiter}0[0-9]", line) or not line[0].isdigit() for line in amounts):
+        return False
+    if above and delimiter not in above[-1].strip():
+        return False
+    if decimal:
+        return not all(decimal in decimal_marks(line) for line in amounts)
+    mark = min(decimal_marks(amounts[0]))
+    raise ModelError(
+        f"the first row of numbers holds {shown(amounts[0])}, which may be one amount or two cells: add "
+        f'decimal = "{mark}" or the other mark if it is one, or name the columns in a header and choose one'
+    )
+
+
+def _check_width(number: int, row: Row, width: int, delimiter: str) -> None:
+    if not delimiter or (len(row) == 1 and row[0].startswith("#")):
+        return
+    spaced = delimiter.strip(" ") == ""
+    # Even an empty extra cell may mean that the comma in 1,250 has pushed the rest along.
+    if spaced or (len(row) > width and (filled(row[width:]) or delimiter == ",")):
+        remedy = "name every column, and put quotes around cells that hold the delimiter"
+        raise ModelError(
+            f"row {number} holds {shown(delimiter.join(row))}, {len(row)} cells where the table has {width}: "
+            + ("write NA in empty cells, or save the table as CSV" if spaced else remedy)
+        )
+
+
+def _check_quotes(number: int, row: Row, index: int, delimiter: str) -> None:
+    """Refuse a quoted cell that runs over lines which are themselves rows with an amount."""
+    lines = delimiter.join(row).splitlines()
+    inner = [cells for line in lines if len(cells := line.split(delimiter)) >= len(row)]
+    if sum(is_amount(cell_at(cells, index)) for cells in inner) > 1:
+        raise ModelError(f"row {number} holds {shown(lines[0])}, with a quote that takes in the rows below: close it")

@@ -1,0 +1,153 @@
+"""The `size` tables of a model file, as laws."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ide_fd.core.curve import Array
+from ide_fd.errors import ModelError, number, whole_number
+from ide_fd.files.claim_file import read_amounts
+from ide_fd.files.families import find_family, parameter_help, shape_names
+from ide_fd.files.fit import fit_parameters
+from ide_fd.files.keys import Table, as_table, check_keys, list_at, place, shown, suggestion, text_at
+from ide_fd.files.layout import MOST_COLUMNS
+from ide_fd.risk.laws import Layer, Mixture, Sample, by_moments, named
+from ide_fd.risk.laws.base import Law
+
+MOST_NESTING = 10
+MOST_COMPONENTS = 1_000
+
+_EXAMPLE = '{ distribution = "expon", mean = 1 }'
+_FORMS = ("distribution", "mixture", "values", "file")
+_LAYER = ("deductible", "limit")
+_MOMENTS = ("mean", "cv")
+
+
+def read_size(value: object, name: str, folder: Path) -> Law:
+    """The law that the table `value` describes. Messages call the table `name`."""
+    with place(name):
+        if _count_components(value, depth=0) > MOST_COMPONENTS:
+            raise ModelError(f"the mixture has more than {MOST_COMPONENTS:,} components: merge some, or use values")
+    return _size(value, name, folder)
+
+
+def _count_components(value: object, depth: int) -> int:
+    if not (isinstance(value, Mapping) and isinstance(parts := value.get("mixture"), list | tuple)):
+        return 1
+    if depth == MOST_NESTING:
+        raise ModelError(f"mixtures are nested more than {MOST_NESTING} deep: list their components in one mixture")
+    return sum(_count_components(part, depth + 1) for part in parts)
+
+
+def _size(value: object, name: str, folder: Path, extra: tuple[str, ...] = _LAYER) -> Law:
+    with place(name):
+        table = as_table(value, _EXAMPLE)
+        form = _form(table)
+    if form == "mixture":
+        law = _mixture(table, name, folder, extra)
+    with place(name):
+        if form == "distribution":
+            law = _distribution(table, extra)
+        elif form == "values":
+            law = _values(table, extra)
+        elif form == "file":
+            law = _file(table, folder, extra)
+        layer = {key: table[key] for key in _LAYER if key in table}
+        return Layer(law, **layer) if layer else law
+
+
+def _form(table: Table) -> str:
+    forms = [form for form in _FORMS if form in table]
+    if forms == ["distribution", "file"]:
+        raise ModelError("'distribution' and 'file' exclude each other: to fit a law to the file, name it with fit")
+    if len(forms) > 1:
+        raise ModelError(f"{forms[0]!r} and {forms[1]!r} exclude each other: keep one")
+    if not forms:
+        near = next((f"; {shown(key)} is unknown{hint}" for key in table if (hint := suggestion(key, _FORMS))), "")
+        raise ModelError(f"the kind of size is missing{near}: give one of the keys {', '.join(_FORMS)}")
+    return forms[0]
+
+
+def _mixture(table: Table, name: str, folder: Path, extra: tuple[str, ...]) -> Law:
+    with place(name):
+        check_keys(table, ("mixture", *extra), hints={"weights": "give each component its own weight"})
+        parts = list_at(table, "mixture")
+    laws, weights = [], []
+    for position, part in enumerate(parts, 1):
+        part_name = f"{name}.mixture, component {position}"
+        laws.append(_size(part, part_name, folder, (*_LAYER, "weight")))
+        with place(part_name):
+            check_keys(part, part, required=("weight",))
+            weights.append(number("weight", part["weight"], at_least=0))
+    with place(name):
+        return Mixture(laws, weights)
+
+
+def _distribution(table: Table, extra: tuple[str, ...]) -> Law:
+    name = text_at(table, "distribution")
+    family = find_family(name)
+    shapes = shape_names(family)
+    own = [*shapes, "loc", "scale"] if hasattr(family, "pdf") else [*shapes, "loc"]
+    known = ["distribution", *own, *_MOMENTS, *extra]
+    remedy = parameter_help(family)
+    for key in table:
+        if key not in known:
+            # "shape" is near "scale", but whoever writes it does not mean that.
+            near = "" if str(key).startswith(("shape", "rate", "meanlog")) else suggestion(key, known)
+            by_mean = "; or give mean and cv" if len(shapes) == 1 else "; or give mean" if not shapes else ""
+            raise ModelError(f"unknown key {shown(key)}{near}: {remedy}{by_mean}")
+    check_keys(table, known)
+    parameters: dict[str, Any] = {key: table[key] for key in own if key in table}
+    if moments := {key: table[key] for key in _MOMENTS if key in table}:
+        if parameters:
+            raise ModelError(f"{min(moments)!r} and {min(parameters)!r} exclude each other: {remedy}; or mean and cv")
+        check_keys(table, known, required=("mean",))
+        return by_moments(name, **moments)
+    for shape in shapes:
+        if shape not in table:
+            raise ModelError(f"the key {shape!r} is missing: {remedy}")
+    return named(name, **parameters)
+
+
+def _values(table: Table, extra: tuple[str, ...]) -> Law:
+    check_keys(table, ("values", "weights", *extra))
+
+    def numbers(key: str) -> list[float]:
+        return [number(f"entry {at} of {key}", entry, at_least=0) for at, entry in enumerate(list_at(table, key), 1)]
+
+    return Sample(numbers("values"), numbers("weights") if "weights" in table else None)
+
+
+def _file(table: Table, folder: Path, extra: tuple[str, ...]) -> Law:
+    check_keys(table, ("file", "column", "fit", "decimal", "sheet", *extra))
+    column = table.get("column")
+    if column is not None and not isinstance(column, str):
+        column = whole_number("column (a name in quotes, or a position)", column, at_least=1, at_most=MOST_COLUMNS)
+    if isinstance(column, str) and not column.strip():
+        raise ModelError("column is empty: give a name, or a position from 1")
+    decimal = table.get("decimal")
+    if decimal not in (None, ".", ","):
+        raise ModelError(f'decimal is {shown(decimal)}: give "." or ","')
+    sheet = text_at(table, "sheet") if "sheet" in table else None
+    name = text_at(table, "fit") if "fit" in table else None
+    with place("fit"):
+        family = None if name is None else find_family(name)
+    amounts = read_amounts(_data_path(text_at(table, "file"), folder), column, decimal, sheet)
+    if family is None:
+        return Sample(amounts)
+    with place("fit"):
+        return _fitted(family, amounts)
+
+
+def _data_path(name: str, folder: Path) -> Path:
+    if not name.isprintable() and any(character < " " for character in name):
+        raise ModelError(f"file is {shown(name)}, with a control character: write / between folders, not \\")
+    return folder / name.replace("\\", "/")  # so that a model written on Windows loads anywhere
+
+
+def _fitted(family: Any, amounts: Array) -> Law:
+    """No density explains amounts of exactly 0. Their likeliest model is an atom there, with their share."""
+    positive = amounts[amounts > 0]
+    law = named(family.name, **fit_parameters(family, positive))
+    share = len(positive) / len(amounts)
+    return law if share == 1 else Mixture([law, Sample([0.0])], [share, 1 - share])
