@@ -14,6 +14,7 @@ from ide_fd.methods.ode.radau import Piecewise
 DEGREE = 24
 VARIATION = 2.0
 DEPTH = 750.0  # exp(−750) is 0 in floating point
+MOST_SEARCHES = 25  # each finds the peak to 15 more digits of its height, of at most 308
 MOST_CELLS = 20_000  # a peak takes about 1,500
 
 
@@ -70,7 +71,7 @@ class Table:
         before = -np.expm1(self.decay_before * (t - first)) * np.exp(self.log_ends[0]) / self.decay_before
         after = np.exp(self.log_ends[1] - self.decay_after * (t - last)) / self.decay_after
         within = self.mass_after[self.rest_of_cell.cell(t) + 1] + np.maximum(self.rest_of_cell(t), 0)
-        return np.select([t < first, t > last], [self.mass_after[0] + before, after], within)
+        return np.asarray(np.select([t < first, t > last], [self.mass_after[0] + before, after], within))
 
     def density(self, u: Array) -> Array:
         """Per unit of u."""
@@ -136,7 +137,7 @@ class Distribution:
 
     @staticmethod
     def _covers(table: Table, u: Array) -> Array:
-        return u < table.chart.origin if table.chart.inward else u >= table.chart.origin
+        return np.asarray((u < table.chart.origin) == table.chart.inward)
 
 
 def _tabulate(branch: Branch) -> Table:
@@ -175,5 +176,10 @@ def _tabulate(branch: Branch) -> Table:
 
 def _sums_from_peak(rises: Array, offsets: Array) -> Array:
     """The sum of the rises before each cell, less that at the peak. The climb to it may be too long to keep digits."""
-    peak = int(np.argmax(np.cumsum(rises) - rises + offsets))
-    return np.concatenate([-np.cumsum(rises[:peak][::-1])[::-1], [0], np.cumsum(rises[peak:-1])])
+    peak = 0
+    for _ in range(MOST_SEARCHES):
+        sums = np.concatenate([-np.cumsum(rises[:peak][::-1])[::-1], [0], np.cumsum(rises[peak:-1])])
+        peak, previous = int(np.argmax(sums + offsets)), peak
+        if abs(sums[peak]) < DEPTH and abs(peak - previous) <= 1:
+            break
+    return sums

@@ -72,7 +72,7 @@ def _riskless(chart: Chart, c: float, against: Stream, along: Stream, stages: in
         return lambda y: [[relax * np.expm1(y[0]), push * (against.rate * np.expm1(-y[0]) - along.rate)]]
 
     stops = [sign * far, sign * near]
-    z = integrate(field, stops, [0], stages) if along.rate else _zero(min(stops), max(stops), count=1)
+    z = integrate(field, stops, [0], stages) if along.rate else _zero(min(stops), max(stops))
 
     def profile(t: Array) -> tuple[Array, Array]:
         v = np.exp(sign * t)
@@ -109,11 +109,11 @@ class _Risky:
         near, far = self._range()
         # With c = 0 nothing is stiff near 0, and the error of the starting value takes a margin to die away.
         start = near - MARGIN if c == 0 and gains.rate else near
-        sweep = self._sweep_in(start, far) if gains.rate else _zero(start, far, count=2)
+        sweep = self._sweep_in(start, far) if gains.rate else _zero(start, far)
         if not claims.rate:
 
             def falling(t: Array) -> tuple[Array, Array]:
-                return 1 - gamma * np.exp(-t) * self._effective(sweep, t)[0], np.zeros(t.shape)
+                return 1 - gamma * np.exp(-t) * sum(self._effective(sweep, t)[0]), np.zeros(t.shape)
 
             return Branch(chart, sweep.edges, falling, 1 if gains.rate else math.inf, gamma - 1), 0.0
 
@@ -140,40 +140,53 @@ class _Risky:
         shortest = min(abs(self.c) or math.inf, *(stream.mean for stream in streams))
         return math.log(shortest / (1 + self.claims.rate + self.gains.rate)) - MARGIN, far
 
+    @property
+    def _least_reference(self) -> float:
+        """For c < 0, about the width of the layer in which the drift changes sign."""
+        return -self.c / (1 + math.sqrt(self.gamma)) if self.c < 0 else 1.0
+
     def _sweep_in(self, near: float, far: float) -> Piecewise:
         """Remove the gains. Every solution with a bounded U has λ₁U = A g + λ(1 − exp(−z)) D.
 
-        That leaves the equation for claims alone, with the drift q + A and the rate λ exp(−z). The unknowns are
-        s = min(A, q + A), from which both follow without cancellation, and z.
+        That leaves the equation for claims alone, with the drift q + A and the rate λ exp(−z). The unknowns are z and
+        y = log(A / w). The reference w is −q where that is not small, so that q + A = w (exp(y) − 1) keeps its digits.
         """
-        claims, gains = self.claims, self.gains
+        claims, gains, least = self.claims, self.gains, self._least_reference
 
         def field(t: Array) -> Slopes:
             u = np.exp(t)
-            q, stiffness = u + self.c, self.gamma / u
-            up, down = np.maximum(q, 0), np.maximum(-q, 0)
-            constant = u * (float(q[len(q) // 2] < 0) - gains.rate)  # no step crosses q = 0
+            stiffness, w = self.gamma / u, np.maximum(-u - self.c, least)
+            fixed = [u / gains.mean, u / w if w[len(w) // 2] > least else 0.0]  # no step crosses the kink of w
 
-            def slopes(y: Array) -> Terms:
-                s, z = y
-                added = s + down
+            def slopes(unknowns: Array) -> Terms:
+                y, added = unknowns[0], w * np.exp(unknowns[0])
+                first = [*fixed, -gains.rate * u / added, *(stiffness * part for part in self._drift(u, y))]
+                if not claims.rate:
+                    return [first]
+                z = unknowns[1]
                 return [
-                    [constant, added * u / gains.mean, added * (s + up) * stiffness, claims.rate * u * np.expm1(-z)],
-                    [(1 / claims.mean + 1 / gains.mean) * u * np.expm1(z), -added * stiffness],
+                    [*first, claims.rate * u * np.expm1(-z) / added],
+                    [(1 / claims.mean + 1 / gains.mean) * u * np.expm1(z), -stiffness * added],
                 ]
 
             return slopes
 
-        stops = [far, math.log(-self.c), near] if self.c < 0 else [far, near]
-        return integrate(field, stops, [gains.rate * gains.mean, 0], self.stages)
+        stops = [far, math.log(-self.c - least), near] if self.c < 0 else [far, near]
+        y = math.log(gains.rate * gains.mean / least)
+        return integrate(field, stops, [y, 0] if claims.rate else [y], self.stages)
 
-    def _effective(self, sweep: Piecewise, t: Array) -> tuple[Array, Array]:
-        """The drift and the rate of claims once the gains are removed."""
-        q = np.exp(t) + self.c
+    def _drift(self, u: Array, y: Array) -> list[Array]:
+        """The terms of q + A."""
         if not self.gains.rate:
-            return q, np.full(t.shape, self.claims.rate)
-        s, z = sweep(t)
-        return s + np.maximum(q, 0), self.claims.rate * np.exp(-z)
+            return [u, np.full(u.shape, self.c)]
+        least = self._least_reference
+        sinking = -u - self.c > least
+        return [u * ~sinking, self.c * ~sinking, np.where(sinking, (-u - self.c) * np.expm1(y), least * np.exp(y))]
+
+    def _effective(self, sweep: Piecewise, t: Array) -> tuple[list[Array], Array]:
+        """The terms of the drift, and the rate of claims, once the gains are removed."""
+        unknowns = sweep(t)
+        return self._drift(np.exp(t), unknowns[0]), self.claims.rate * np.exp(-unknowns[-1])
 
     def _sweep_out(self, sweep: Piecewise) -> Piecewise:
         """x = log(D / mg), for the solution that is admissible at 0."""
@@ -183,14 +196,13 @@ class _Risky:
             u = np.exp(t)
             drift, rate = self._effective(sweep, t)
             stiffness = self.gamma / u
-            # Without gains the drift is a difference, whose rounding the integrator must know of.
-            parts = [stiffness * drift] if self.gains.rate else [stiffness * u, stiffness * self.c]
+            parts = [stiffness * part for part in drift]
             return lambda x: [[u / m * np.expm1(-x[0]), -stiffness * rate * m * np.exp(x[0]), *parts]]
 
         # The start holds u g / D steady, which gives the first term of the series at 0 for either sign of c.
         u = math.exp(sweep.edges[0])
-        drift, rate = (value[0] for value in self._effective(sweep, sweep.edges[:1]))
-        steady = _positive_root(self.gamma * drift / u - 1, self.gamma * rate)
+        drift, rate = self._effective(sweep, sweep.edges[:1])
+        steady = _positive_root(self.gamma * np.sum(drift) / u - 1, self.gamma * rate[0])
         return integrate(field, sweep.edges, [math.log(u / m / steady)], self.stages)
 
 
@@ -205,7 +217,7 @@ def _underflow(shape: float) -> float:
     return 4 * shape + 4000
 
 
-def _zero(first: float, last: float, count: int) -> Piecewise:
-    """So many functions that vanish, on cells as long as the longest Radau step."""
+def _zero(first: float, last: float) -> Piecewise:
+    """A function that vanishes, on cells as long as the longest Radau step."""
     edges = np.linspace(first, last, math.ceil((last - first) / LONGEST_STEP) + 1)
-    return Piecewise(edges, np.zeros((1, count, len(edges) - 1)))
+    return Piecewise(edges, np.zeros((1, 1, len(edges) - 1)))

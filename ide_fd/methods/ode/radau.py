@@ -53,6 +53,7 @@ def integrate(field: Field, stops: Sequence[float] | Array, start: Sequence[floa
     """
     times, series = [float(stops[0])], []
     y, length, attempts = np.array(start, float), LONGEST_STEP, 0
+    trend = np.zeros(len(y))
     for stop in stops[1:]:
         while (t := times[-1]) != stop:
             pieces = np.ceil(abs(stop - t) / length)
@@ -60,10 +61,10 @@ def integrate(field: Field, stops: Sequence[float] | Array, start: Sequence[floa
             attempts += 1
             if attempts > MOST_STEPS or end == t:
                 raise ArithmeticError("the integration stalls")
-            values, excess = _step(field, t, end, y, stages)
+            values, excess = _step(field, t, end, y, trend, stages)
             factor = float(np.clip(0.8 * max(excess, 1e-9) ** (-1 / stages), 0.25, 2))
             if excess <= 1:
-                y = values[:, -1]
+                y, trend = values[:, -1], (values[:, -1] - values[:, 0]) / (end - t)
                 times.append(end)
                 series.append(_tableau(stages)[2] @ values.T)
                 length = min(max(length, abs(end - t) * max(factor, 1.3)), LONGEST_STEP)
@@ -76,25 +77,28 @@ def integrate(field: Field, stops: Sequence[float] | Array, start: Sequence[floa
     return Piecewise(np.array(times[::-1]), np.ascontiguousarray(coefficients[..., ::-1]))
 
 
-def _step(field: Field, t: float, end: float, start: Array, stages: int) -> tuple[Array, float]:
+def _step(field: Field, t: float, end: float, start: Array, trend: Array, stages: int) -> tuple[Array, float]:
     """The values at the stages of one step, and their error as a multiple of what is allowed."""
     nodes, differentiate, to_series = _tableau(stages)
     count, h = len(start), end - t
     slopes = field(t + h * nodes)
     probes = 1j * COMPLEX_STEP * np.eye(count)[:, :, None]
     blocks, stage = np.kron(np.eye(count), differentiate / h), np.arange(stages)
-    values = np.repeat(start[:, None], stages, axis=1)
+    values = start[:, None] + trend[:, None] * h * nodes
     for _ in range(MOST_ITERATIONS):
         terms = slopes(values[:, None] + probes)
         sums = np.array([sum(row) for row in terms])
-        sizes = np.array([sum(abs(term) for term in row) for row in terms])[:, 0]
+        sizes = np.array([sum(map(np.abs, row)) for row in terms])[:, 0]
         matrix = blocks.copy()
         matrix.reshape(count, stages, count, stages)[:, stage, :, stage] -= sums.imag.transpose(2, 0, 1) / COMPLEX_STEP
         derivative = (values - start[:, None]) @ differentiate.T / h
         sides = np.stack([sums[:, 0].real - derivative, sizes], axis=-1).reshape(-1, 2)
-        rows = abs(matrix.diagonal())[:, None]  # stiff rows would otherwise take every pivot
+        # The unknowns and the stiffness span many decades, which must not decide the pivots.
+        columns = abs(values).ravel() + sides[:, 1] / abs(matrix.diagonal()) + 1e-300
+        matrix *= columns
+        rows = abs(matrix).max(axis=1, keepdims=True)
         try:
-            change, reach = np.linalg.solve(matrix / rows, sides / rows).T.reshape(2, count, stages)
+            change, reach = (np.linalg.solve(matrix / rows, sides / rows).T * columns).reshape(2, count, stages)
         except np.linalg.LinAlgError:
             break
         values = values + change
