@@ -1,0 +1,113 @@
+"""One step of many paths: the motion up to the next jump or a time limit, and then that jump.
+
+Over a step, X(t) = Z(t) · (X(0) − Y(t)), where Z is the growth of one invested unit and
+Y(t) = −∫₀ᵗ (c ds + σ dW′) / Z(s) is the loss of the business, discounted to the start of the step.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ide_fd.core.curve import Array
+from ide_fd.risk.dynamics import Dynamics
+
+# Bounds on b²h and |a|h in a step of length h. They keep the error in the mean of ∫ 1/Z below 1e-5 of it.
+MOST_VARIANCE = 0.04
+MOST_GROWTH = 0.25
+# With no noise a step of any length is exact, and this bound on |a|h only keeps Z far from overflow.
+MOST_EXACT_GROWTH = 4.0
+# The length of a step that nothing limits; its square is still a float.
+FOREVER = 1e100
+# How much shorter a step is where the diffusion may cross 0: the error there is about |a|h/5, so 5e-5.
+REFINEMENT = 1024
+# Claims are shaved by more than rounding, since three claims of 0.1 must not ruin a capital of 0.3.
+SHAVED = 1 - 1e-12
+# Added to a divisor, it turns 0/0 into the limit and changes no other quotient.
+TINY = 1e-300
+
+
+class Step(NamedTuple):
+    """What happened to each path."""
+
+    time: Array  # the length of the step
+    growth: Array | float  # Z at its end
+    margin: Array | float  # the least X/Z before the jump, or inf if only a jump can ruin
+    before: Array  # the surplus just before the jump
+    after: Array  # and just after it; the same if the step ended with no jump
+
+
+def step(dynamics: Dynamics, generator: np.random.Generator, surplus: Array, limit: Array | float) -> Step:
+    """Move each path to its next jump, but for no longer than `limit` or than accuracy allows."""
+    count = surplus.size
+    rate = sum(flow.rate for flow in dynamics.flows)
+    # Waiting times have no memory, so one that is cut short is simply drawn anew in the next step.
+    wait = generator.standard_exponential(count) / rate if rate else np.full(count, np.inf)
+    time = np.minimum(wait, np.minimum(limit, _longest(dynamics, surplus)))
+
+    growth, annuity, clock = _invest(dynamics, generator, time)
+    loss = peak = -dynamics.c * annuity
+    if dynamics.sigma:
+        variance = dynamics.sigma**2 * clock
+        loss = loss + np.sqrt(variance) * generator.standard_normal(count)
+        peak = bridge_maximum(loss, variance, generator)
+
+    before = growth * (surplus - loss)
+    margin = surplus - peak if dynamics.creeps else math.inf
+    return Step(time, growth, margin, before, before + _jumps(dynamics, generator, wait == time))
+
+
+def bridge_maximum(end: Array, variance: Array, generator: np.random.Generator) -> Array:
+    """Draw the maximum m of a Brownian path from 0 to `end`, by P(max > m) = exp(−2m(m − end)/variance)."""
+    spread = variance * generator.standard_exponential(end.size)
+    maximum: Array = np.maximum(end, 0) + spread / (np.sqrt(end * end + 2 * spread) + np.abs(end) + TINY)
+    return maximum
+
+
+def _longest(dynamics: Dynamics, surplus: Array) -> Array | float:
+    """The longest step that is accurate."""
+    a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
+    if not (a or b):
+        return FOREVER
+    longest = 1 / max(abs(a) / (MOST_GROWTH if b or sigma else MOST_EXACT_GROWTH), b * b / MOST_VARIANCE, 1 / FOREVER)
+    if not sigma:
+        return longest
+    # The bridge takes Z to be constant, so a step is either very short or three standard deviations clear of 0.
+    clear = (surplus / (3 * sigma)) ** 2
+    if c < 0:
+        clear = np.minimum(clear, surplus / (-4 * c))
+    return np.clip(clear, longest / REFINEMENT, longest)
+
+
+def _invest(dynamics: Dynamics, generator: np.random.Generator, time: Array) -> tuple[Array | float, Array, Array]:
+    """Draw Z at the end of the step, ∫ 1/Z, and (if there is a diffusion to need it) ∫ 1/Z²."""
+    a, b = dynamics.a, dynamics.b
+    if not (a or b):
+        return 1.0, time, time
+    exponent = (a - b * b / 2) * time + TINY
+    bend: Array | float = 1.0
+    if b:
+        variance = b * b * time
+        deviation = np.sqrt(variance)
+        exponent += deviation * generator.standard_normal(time.size)
+        # Between its ends log Z is a line plus a bridge, whose average has a twelfth of the variance.
+        bend = np.exp(variance / 24 + deviation * generator.normal(0, 12**-0.5, time.size))
+    growth = np.exp(exponent)
+    annuity = np.expm1(exponent) / exponent * time / growth * bend
+    if not dynamics.sigma:
+        return growth, annuity, time
+    return growth, annuity, annuity * (1 + 1 / growth) / 2 * bend * np.exp(b * b / 12 * time)
+
+
+def _jumps(dynamics: Dynamics, generator: np.random.Generator, due: Array) -> Array:
+    """Draw a gain or a claim, with its sign, for each path where one is due."""
+    claims, gains = dynamics.claims, dynamics.gains
+    down = up = due
+    if claims and gains:
+        down = due & (generator.random(due.size) * (claims.rate + gains.rate) < claims.rate)
+        up = due & ~down
+    jumps = np.zeros(due.size)
+    for flow, chosen, sign in ((claims, down, -SHAVED), (gains, up, 1.0)):
+        if flow and (count := int(np.count_nonzero(chosen))):
+            jumps[chosen] = sign * flow.law.draw(generator, count)
+    return jumps
