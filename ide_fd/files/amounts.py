@@ -1,6 +1,7 @@
 """From the cells of one column to amounts: decimal marks, thousands separators, currency signs and exponents."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
@@ -51,11 +52,17 @@ def _number_pattern(decimal: str, separator: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 # Whether and how a cell reads depends only on which of its digits are 0, and a long column has few such shapes.
 _SHAPE = bytes.maketrans(b"23456789", b"11111111")
+_FULL_WIDTH = re.compile("[，．０-９]")
+
+
+def _narrow(text: str) -> str:
+    """`text` with plain digits for the wide ones of East Asian keyboards."""
+    return text if text.isascii() else _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
 
 
 def _match(cell: str) -> re.Match[str] | None:
     # The cap, far above any amount, keeps long cells away from a pattern that backtracks.
-    match = _AMOUNT.fullmatch(cell) if len(cell) <= 100 else None
+    match = _AMOUNT.fullmatch(_narrow(cell)) if len(cell) <= 100 else None
     if match and bool(match["close"]) == bool(match["open"] or match["inner"] == "("):
         return match
     return None
@@ -70,6 +77,11 @@ def decimal_marks(cell: str) -> set[str]:
 def is_amount(cell: str) -> bool:
     """Whether `cell` is an amount in some dialect."""
     return bool(decimal_marks(cell))
+
+
+def is_currency(cell: str) -> bool:
+    """Whether `cell` is a currency and no more, as in a row of units."""
+    return bool(re.fullmatch(_CURRENCY, cell.strip("()[] ")))
 
 
 def is_missing(cell: str) -> bool:
@@ -93,7 +105,7 @@ def parse_amounts(
 class _Column:
     def __init__(self, cells: Sequence[str], rows: Sequence[int]) -> None:
         self.cells, self.rows = cells, rows
-        self.text = "\0".join(cells).encode()
+        self.text = _narrow("\0".join(cells)).encode()
         # Each shape, in the order of the file, with the index of its first cell.
         self.shapes: dict[bytes, int] = {}
         for index, shape in enumerate(self.text.translate(_SHAPE).split(b"\0")):
@@ -139,8 +151,8 @@ class _Column:
 
     def guess_mark(self, comma_delimited: bool, notify: Notify) -> str:
         """The decimal mark of a column in which no cell settles it: each is a whole number or looks like 1,234."""
-        found = {index: re.search("[0-9]([.,])[0-9]", self.cells[index]) for index in self.shapes.values()}
-        marked = {index: match[1] for index, match in found.items() if match}
+        found = {index: re.search(rb"\d([.,])\d", shape) for shape, index in self.shapes.items()}
+        marked = {index: match[1].decode() for index, match in found.items() if match}
         if not marked:
             return "."
         index, marks = min(marked), set(marked.values())

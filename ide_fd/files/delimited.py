@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from ide_fd.errors import ModelError
 from ide_fd.files.amounts import decimal_marks, is_amount
@@ -70,13 +71,12 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
         lines, delimiter = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
     elif delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
-    number = 0
+    reader = csv.reader(lines, delimiter=delimiter or "\0", skipinitialspace=True)
     try:
-        for number, row in enumerate(csv.reader(lines, delimiter=delimiter or "\0", skipinitialspace=True), 1):
-            yield number, row
+        yield from enumerate(reader, 1)
     except csv.Error:
         raise ModelError(
-            f"row {number + 1} has a cell that does not end: look for a quote that is not closed"
+            f"a cell has not ended by line {reader.line_num}: look above it for a quote that is not closed"
         ) from None
 
 
@@ -86,25 +86,36 @@ def _find_delimiter(lines: list[str], column: Column, decimal: str | None) -> st
     if isinstance(column, str):
         tables = {key: rows for key, rows in tables.items() if named_cells(rows[:50], column)} or tables
     scores = {key: _score([row for _, row in rows], key) for key, rows in tables.items()}
+    for key in scores.keys() & {"\t", ";", "|"}:
+        if scores[key].fits and any("," in cell and is_amount(cell) for _, row in tables[key] for cell in row):
+            scores.pop(",", None)  # the commas belong to numbers, though a title with one may look like a header
     best = max(scores, key=scores.__getitem__)
-    rival = next((key for key in (",", " ") if key in scores and scores[key][0]), None)
-    if best == "" and rival and _may_be_columns([row[0] for _, row in tables[""] if row], rival, column, decimal):
-        return rival
+    rival = next((key for key in (",", " ") if key in scores and scores[key].fits), None)
+    if best == "" and rival and scores[""].fits:
+        return rival if _may_be_columns([row[0] for _, row in tables[""] if row], rival, column, decimal) else ""
     return best
 
 
-def _score(rows: list[Row], delimiter: str) -> tuple[bool, bool, int]:
-    """Whether many rows split into cells with an amount among them, whether a header fits them, and how many do."""
-    data = [at for at, row in enumerate(rows) if len(row) > bool(delimiter) and any(map(is_amount, row[:100]))]
+class _Score(NamedTuple):
+    fits: bool  # most rows with a digit split into cells with an amount among them
+    headed: bool  # the row above those splits likewise
+    rows: int  # how many rows have an amount, to choose among delimiters that do not fit
+
+
+def _score(rows: list[Row], delimiter: str) -> _Score:
+    if delimiter:
+        data = [at for at, row in enumerate(rows) if len(row) > 1 and any(map(is_amount, row[:100]))]
+    else:
+        data = [at for at, row in enumerate(rows) if row and is_amount(row[0]) and not re.search("^,|\t.", row[0])]
     if not data:
-        return False, False, -bool(delimiter)
+        return _Score(False, False, 0 if delimiter and any(len(row) > 1 for row in rows[:1]) else -1)
     width, regular = Counter(len(rows[at]) for at in data).most_common(1)[0]
-    count = regular if delimiter.strip(" ") == "" else len(data)
-    many = 2 * count >= sum(any(map(str.isdigit, "".join(row))) for row in rows[data[0] :])
-    if not delimiter:
-        return many, many, len(rows) if many else 0
-    headed = any(len(row) > 1 and abs(len(row) - width) <= 1 for row in rows[max(data[0] - 1, 0) : data[0]])
-    return many, many and headed and delimiter.strip(" ") != "", 0 if many else count
+    count = regular if delimiter.startswith(" ") else len(data)
+    if 2 * count < sum(any(map(str.isdigit, "".join(row))) for row in rows[data[0] :]):
+        return _Score(False, False, count)
+    above = rows[data[0] - 1] if data[0] else []
+    headed = len(above) > 1 and abs(len(above) - width) <= 1 and not delimiter.startswith(" ")
+    return _Score(True, headed or not delimiter, 0)
 
 
 def _may_be_columns(lines: list[str], delimiter: str, column: Column, decimal: str | None) -> bool:
@@ -114,7 +125,7 @@ def _may_be_columns(lines: list[str], delimiter: str, column: Column, decimal: s
     header = above[-1] if above and not isinstance(column, str) else ""
     if isinstance(column, int) and column > 1:
         return True
-    if decimal and all(decimal in decimal_marks(line) for line in amounts) and decimal == delimiter:
+    if decimal == delimiter:
         return False
     if delimiter == "," and "," in header:
         return True

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
 from ide_fd.errors import ModelError
-from ide_fd.files.amounts import Notify, is_amount, is_missing
+from ide_fd.files.amounts import Notify, is_amount, is_currency, is_missing
 from ide_fd.files.keys import listed, shown, suggestion
 from ide_fd.files.text import spellings
 
@@ -81,12 +81,23 @@ def find_layout(top: list[NumberedRow], column: Column, notify: Notify) -> Layou
         at = _guess_header(top, index)
         _report_doubts(top, at, index, notify)
     if at < 0:
-        return Layout(index, 0, [])
+        return Layout(index, _title_end(top, index), [])
     for number, row in top[:at]:
         if is_amount(cell := cell_at(row, index)) and not _is_year(cell) and filled(row) >= filled(top[at][1]):
             notify(f"row {number} holds {shown(cell)}, which was not read: it is above the header in row {top[at][0]}")
             break
-    return Layout(index, *top[at])
+    has_units = at + 1 < len(top) and is_currency(cell_at(top[at + 1][1], index))
+    return Layout(index, top[at + has_units][0], top[at][1])
+
+
+def _title_end(top: list[NumberedRow], index: int) -> int:
+    """The last row of a title above a table with no header: lone cells, short of the table or set apart from it."""
+    end = 0
+    for (number, row), (following, _) in pairwise(top):
+        if cell_at(row, index) or (len(row) > index and following == number + 1):
+            break
+        end = number
+    return end
 
 
 def _folded(name: str) -> str:

@@ -1,4 +1,4 @@
-"""The `size` tables of a model file, as laws."""
+"""The `size` tables of a model file, as sizes."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,14 +7,14 @@ from typing import Any
 from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError, number, whole_number
 from ide_fd.files.claim_file import read_amounts
-from ide_fd.files.families import find_family, parameter_help, shape_names
 from ide_fd.files.fit import fit_parameters
 from ide_fd.files.keys import Table, as_table, check_keys, list_at, place, shown, suggestion, text_at
 from ide_fd.files.layout import MOST_COLUMNS
+from ide_fd.files.names import find_family, parameter_help
 from ide_fd.risk.laws import Layer, Mixture, Sample, by_moments, named
-from ide_fd.risk.laws.base import Law
+from ide_fd.risk.laws.families import parameter_defaults, shape_names
+from ide_fd.risk.laws.sizes import MAX_NESTING
 
-MOST_NESTING = 10
 MOST_COMPONENTS = 1_000
 
 _EXAMPLE = '{ distribution = "expon", mean = 1 }'
@@ -23,8 +23,8 @@ _LAYER = ("deductible", "limit")
 _MOMENTS = ("mean", "cv")
 
 
-def read_size(value: object, name: str, folder: Path) -> Law:
-    """The law that the table `value` describes. Messages call the table `name`."""
+def read_size(value: object, name: str, folder: Path) -> Any:
+    """The size that the table `value` describes. Messages call the table `name`."""
     with place(name):
         if _count_components(value, depth=0) > MOST_COMPONENTS:
             raise ModelError(f"the mixture has more than {MOST_COMPONENTS:,} components: merge some, or use values")
@@ -34,12 +34,12 @@ def read_size(value: object, name: str, folder: Path) -> Law:
 def _count_components(value: object, depth: int) -> int:
     if not (isinstance(value, Mapping) and isinstance(parts := value.get("mixture"), list | tuple)):
         return 1
-    if depth == MOST_NESTING:
-        raise ModelError(f"mixtures are nested more than {MOST_NESTING} deep: list their components in one mixture")
+    if depth == MAX_NESTING:
+        raise ModelError(f"mixtures are nested more than {MAX_NESTING} deep: list their components in one mixture")
     return sum(_count_components(part, depth + 1) for part in parts)
 
 
-def _size(value: object, name: str, folder: Path, extra: tuple[str, ...] = _LAYER) -> Law:
+def _size(value: object, name: str, folder: Path, extra: tuple[str, ...] = _LAYER) -> Any:
     with place(name):
         table = as_table(value, _EXAMPLE)
         form = _form(table)
@@ -68,7 +68,7 @@ def _form(table: Table) -> str:
     return forms[0]
 
 
-def _mixture(table: Table, name: str, folder: Path, extra: tuple[str, ...]) -> Law:
+def _mixture(table: Table, name: str, folder: Path, extra: tuple[str, ...]) -> Any:
     with place(name):
         check_keys(table, ("mixture", *extra), hints={"weights": "give each component its own weight"})
         parts = list_at(table, "mixture")
@@ -83,18 +83,18 @@ def _mixture(table: Table, name: str, folder: Path, extra: tuple[str, ...]) -> L
         return Mixture(laws, weights)
 
 
-def _distribution(table: Table, extra: tuple[str, ...]) -> Law:
+def _distribution(table: Table, extra: tuple[str, ...]) -> Any:
     name = text_at(table, "distribution")
     family = find_family(name)
     shapes = shape_names(family)
-    own = [*shapes, "loc", "scale"] if hasattr(family, "pdf") else [*shapes, "loc"]
+    own = [*shapes, *parameter_defaults(family)]
     known = ["distribution", *own, *_MOMENTS, *extra]
-    remedy = parameter_help(family)
+    remedy = parameter_help(name)
     for key in table:
         if key not in known:
             # "shape" is near "scale", but whoever writes it does not mean that.
             near = "" if str(key).startswith(("shape", "rate", "meanlog")) else suggestion(key, known)
-            by_mean = "; or give mean and cv" if len(shapes) == 1 else "; or give mean" if not shapes else ""
+            by_mean = {0: "; or give mean", 1: "; or give mean and cv"}.get(len(shapes), "") if "scale" in own else ""
             raise ModelError(f"unknown key {shown(key)}{near}: {remedy}{by_mean}")
     check_keys(table, known)
     parameters: dict[str, Any] = {key: table[key] for key in own if key in table}
@@ -109,7 +109,7 @@ def _distribution(table: Table, extra: tuple[str, ...]) -> Law:
     return named(name, **parameters)
 
 
-def _values(table: Table, extra: tuple[str, ...]) -> Law:
+def _values(table: Table, extra: tuple[str, ...]) -> Any:
     check_keys(table, ("values", "weights", *extra))
 
     def numbers(key: str) -> list[float]:
@@ -118,7 +118,7 @@ def _values(table: Table, extra: tuple[str, ...]) -> Law:
     return Sample(numbers("values"), numbers("weights") if "weights" in table else None)
 
 
-def _file(table: Table, folder: Path, extra: tuple[str, ...]) -> Law:
+def _file(table: Table, folder: Path, extra: tuple[str, ...]) -> Any:
     check_keys(table, ("file", "column", "fit", "decimal", "sheet", *extra))
     column = table.get("column")
     if column is not None and not isinstance(column, str):
@@ -140,12 +140,12 @@ def _file(table: Table, folder: Path, extra: tuple[str, ...]) -> Law:
 
 
 def _data_path(name: str, folder: Path) -> Path:
-    if not name.isprintable() and any(character < " " for character in name):
+    if any(character < " " for character in name):
         raise ModelError(f"file is {shown(name)}, with a control character: write / between folders, not \\")
     return folder / name.replace("\\", "/")  # so that a model written on Windows loads anywhere
 
 
-def _fitted(family: Any, amounts: Array) -> Law:
+def _fitted(family: Any, amounts: Array) -> Any:
     """No density explains amounts of exactly 0. Their likeliest model is an atom there, with their share."""
     positive = amounts[amounts > 0]
     law = named(family.name, **fit_parameters(family, positive))

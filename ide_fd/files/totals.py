@@ -37,16 +37,17 @@ def _labelled_total(amounts: Array, labelled: dict[int, Row], top: Sequence[Numb
         return None
     largest = others.max()
     fewest = min((filled(row) for _, row in top[len(top) // 2 :] if not has_label(row)), default=0)
+    at_end = list(labelled) == [0] or (len(labelled) <= 5 and min(labelled, default=0) == len(others))
     start = 0
     for index, row in labelled.items():
         run, start = amounts[start:index], index + 1
         if np.count_nonzero(run) > 1 and abs(run.sum() - amounts[index]) <= 1e-6 * amounts[index]:
             return index
         # Otherwise the row must stand apart, with cells left blank or with the only labels, at an end of the table.
-        at_end = index == 0 or min(labelled) == len(others)
         first = next(cell for cell in row if any(map(str.isalpha, cell))).lower()
-        stands_apart = filled(row) < fewest or (at_end and len(labelled) <= 5 and _LABEL.search(first))
-        if stands_apart and (_BARE_LABEL.fullmatch(first) or amounts[index] > largest):
+        stands_apart = filled(row) < fewest or (at_end and _LABEL.search(first))
+        outsized = amounts[index] > largest and not re.search(r"total loss\b", " ".join(row).lower())
+        if stands_apart and (_BARE_LABEL.fullmatch(first) or outsized):
             return index
     return None
 
