@@ -1,1 +1,40 @@
-"""Ruin probabilities for any claim law, by direct solution of their integro-differential equations."""
+"""Ruin probabilities for any claim law, by direct solution of their integro-differential equations.
+
+The names below are the whole public surface.
+"""
+
+from ide_fd.core.equations.equation import Convolution, Dirichlet, Equation, Limit, Robin
+from ide_fd.core.equations.solution import solve_ide
+from ide_fd.errors import AccuracyWarning, ModelError
+from ide_fd.files.model_file import load_model
+from ide_fd.methods.simulation import simulate
+from ide_fd.methods.solve import discretize, solve
+from ide_fd.risk.dividends import dividends
+from ide_fd.risk.gerber_shiu import gerber_shiu
+from ide_fd.risk.laws import Layer, Mixture, Sample
+from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd.studies.best_share import best_share
+
+__all__ = [
+    "AccuracyWarning",
+    "Convolution",
+    "Dirichlet",
+    "Equation",
+    "Investment",
+    "Jumps",
+    "Layer",
+    "Limit",
+    "Mixture",
+    "ModelError",
+    "RiskModel",
+    "Robin",
+    "Sample",
+    "best_share",
+    "discretize",
+    "dividends",
+    "gerber_shiu",
+    "load_model",
+    "simulate",
+    "solve",
+    "solve_ide",
+]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ide_fd.errors import ModelError, number
 
@@ -44,3 +44,32 @@ class Curve(Protocol):
     @property
     def shortfall(self) -> str | None:
         """What was reached and why, if the tolerance was not met; else None."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A `Curve` that is known exactly."""
+
+    value: float
+    shortfall: str | None = None
+
+    def __call__(self, x: Array) -> Array:
+        return np.full(len(x), self.value)
+
+    def derivative(self, x: Array) -> Array:
+        return np.zeros(len(x))
+
+    def error(self, x: Array) -> Array:
+        return np.zeros(len(x))
+
+
+def pointwise(function: Function, x: ArrayLike, name: str) -> Any:
+    """Apply a function of one-dimensional arrays to a user's number or array, and answer in kind."""
+    try:
+        points = np.asarray(x, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} is {x!r:.60}: give a number or an array of numbers") from None
+    if np.isnan(points).any():
+        raise ModelError(f"{name} holds NaN: give numbers only")
+    values = function(points.ravel()).reshape(points.shape)
+    return values if points.ndim else float(values)

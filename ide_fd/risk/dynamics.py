@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ide_fd.errors import ModelError
 from ide_fd.risk.laws.base import Law
 
@@ -16,6 +18,11 @@ class Flow:
 
     rate: float
     law: Law
+
+    @property
+    def leaving_rate(self) -> float:
+        """The rate of the jumps that are not 0."""
+        return self.rate * float(self.law.sf(np.zeros(1))[0])
 
 
 @dataclass(frozen=True)

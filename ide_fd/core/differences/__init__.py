@@ -1,0 +1,1 @@
+"""Finite differences on a mapped grid: the fast discretization, for smooth equations."""

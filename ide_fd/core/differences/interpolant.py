@@ -1,0 +1,51 @@
+"""Values at the nodes of a grid, as a function."""
+
+import numpy as np
+
+from ide_fd.core.curve import Array
+from ide_fd.core.differences.assembly import Discretization
+from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, windows
+from ide_fd.core.rules import taylor
+from ide_fd.core.span import Approximation
+
+WINDOW = range(-HIGHEST_ORDER // 2, HIGHEST_ORDER // 2 + 2)  # centred on the cell after the node
+POWERS = np.arange(1, len(WINDOW))
+
+
+class Interpolant(Approximation):
+    """In each cell, both y and the coordinate t are polynomials in the index."""
+
+    probes = np.array([0, 0.5, 1])
+
+    def __init__(self, discretization: Discretization, values: Array) -> None:
+        grid = discretization.grid
+        self.problem, self.grid, self.edges = discretization.problem, grid, grid.nodes
+        self.values = discretization.with_ghosts(values[: grid.size])
+        self._t, self._y = grid.t[GHOSTS:-GHOSTS], values[: grid.size]
+        self._t_series, self._y_series = (
+            taylor(WINDOW)[1:] @ (windows(data, WINDOW, GHOSTS, grid.size - 1) - data[GHOSTS : -GHOSTS - 1, None]).T
+            for data in (grid.t, self.values)
+        )
+
+    def interpolate(self, x: Array, derivative: bool = False) -> Array:
+        t = self.grid.coordinate.inverse(x)
+        cell = np.searchsorted(self._t[1:-1], t)
+        series, step = self._t_series[:, cell], t - self._t[cell]
+        rates = series * POWERS[:, None]
+        share = np.clip(step / (self._t[cell + 1] - self._t[cell]), 0, 1)
+        for _ in range(3):  # the spacing changes so little across a cell that Newton's method is then at round-off
+            powers = _powers(share)
+            share = share - (share * _dot(series, powers) - step) / _dot(rates, powers)
+        powers = _powers(share)
+        if derivative:
+            rise = _dot(self._y_series[:, cell] * POWERS[:, None], powers)
+            return np.asarray(rise / _dot(rates, powers) / self.grid.coordinate.metric(t)[0])
+        return np.asarray(self._y[cell] + share * _dot(self._y_series[:, cell], powers))
+
+
+def _powers(share: Array) -> Array:
+    return np.vander(share, len(POWERS), increasing=True)
+
+
+def _dot(series: Array, powers: Array) -> Array:
+    return np.asarray(np.einsum("ki,ik->i", series, powers))

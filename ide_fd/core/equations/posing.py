@@ -1,0 +1,185 @@
+"""Decide whether an equation and its conditions single out one bounded solution, and find it.
+
+No rule on the coefficients covers singular ends and kernels alike. So the equation itself is asked: an end needs a
+condition if and only if the homogeneous equation has a solution that is 1 there.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.equations.equation import Equation
+from ide_fd.core.equations.terms import ORDINARY, as_problem, operator_size
+from ide_fd.core.estimate import Result
+from ide_fd.core.panels.solver import Effort, solve_on_panels
+from ide_fd.core.problem import ABOVE, BELOW, End, Problem, Side, sample
+from ide_fd.errors import ModelError
+
+FULL = Effort(unknowns=3_000, depth=8)
+TRIAL = Effort(unknowns=700, rounds=12)
+ROUGHLY = Tolerance(1e-3, 1e-3)
+NAMES = {BELOW: "left", ABOVE: "right"}
+
+
+def pose(equation: Equation, tolerance: Tolerance) -> tuple[Problem, Result]:
+    """The problem that the equation comes to, and its solution. A `ModelError` says why there is none, or many."""
+    with np.errstate(all="ignore"):
+        return _Posing(equation).solve(tolerance)
+
+
+class _Posing:
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+        self.signed = {sign: as_problem(equation, sign) for sign in (1.0, -1.0)}
+        self.stated = self.signed[1.0]
+        self.must_vanish = self._has_far_reach()
+        if self.must_vanish and self.stated.right.value:
+            raise ModelError(
+                f"the integral of above diverges, since the kernel is not integrable and y → {self.stated.right.value:g}: "
+                "give Limit(0), or a finite end"
+            )
+
+    def solve(self, tolerance: Tolerance) -> tuple[Problem, Result]:
+        given = [side for side in NAMES if self.stated.at(side).value is not None]
+        problem = self._keeping(given)
+        result = self._quick_then_full(problem, tolerance)
+        kept = given
+        # A condition that the equation does not admit leaves a layer that no panel resolves. Try without it.
+        for fewer in ([[BELOW], [ABOVE], []] if len(given) == 2 else [[]] if given else []) if result.shortfall else []:
+            if any(self._responds(side, fewer) for side in given if side not in fewer):
+                continue
+            attempt = self._quick_then_full(self._keeping(fewer), tolerance)
+            if not attempt.shortfall:
+                problem, result, kept = self._keeping(fewer), attempt, fewer
+                break
+
+        for side in NAMES:
+            if side not in given and self._responds(side, kept):
+                remedy = (
+                    "Limit(value)"
+                    if side == ABOVE and math.isinf(problem.end)
+                    else "Dirichlet(value) or Robin(a, b, value)"
+                )
+                raise ModelError(
+                    f"too few conditions: the equation has many bounded solutions. Give {NAMES[side]}={remedy}"
+                )
+        self._check_regular(problem)
+        self._check_settled(problem, result)
+        for side in given:
+            if side not in kept or not problem.has_derivatives:
+                self._check_met(side, result, tolerance)
+        return problem, result
+
+    def _quick_then_full(self, problem: Problem, tolerance: Tolerance) -> Result:
+        """Spend the full effort only on a solution that a short trial finds to settle at the ends."""
+        result = solve_on_panels(problem, tolerance, replace(FULL, unknowns=1_000))[0]
+        if result.shortfall and (result.largest_error < 1e-3 * _size(result) or math.isfinite(problem.end)):
+            return solve_on_panels(problem, tolerance, FULL)[0]
+        return result
+
+    def _keeping(self, sides: list[Side]) -> Problem:
+        """The problem with only these conditions, and with the sign of a generator that takes its data from them."""
+        stated = self.stated
+        x = ORDINARY * min(stated.end, 3 * stated.features[:, 0].max())
+        d2, d1, d0 = (sample(term, x) for term in (stated.d2, stated.d1, stated.d0))
+        if d2.min() < 0 < d2.max():
+            raise ModelError(
+                "d2 changes sign inside the interval, where the equation is singular: solve each side apart"
+            )
+        leads = [d2, -d1] if BELOW in sides else [d2, d1[::-1]] if sides else [d2, -d0[::-1], d1[::-1]]
+        sign = next((float(np.sign(lead[lead != 0][0])) for lead in leads if lead.any()), 1.0)
+        left, right = (stated.at(side) if side in sides else End() for side in NAMES)
+        return replace(self.signed[sign], left=left, right=End(0.0) if self.must_vanish else right)
+
+    def _responds(self, side: Side, kept: list[Side]) -> bool:
+        """Whether the homogeneous equation has a solution that is 1 at this end, with zeros for the kept conditions."""
+        if side == ABOVE and self.must_vanish:
+            return False
+        problem = self._keeping([*kept, side])
+        ends = {other: replace(end, value=0.0) if (end := problem.at(other)).value else end for other in NAMES}
+        ends[side] = End(1.0)
+        try:
+            result = solve_on_panels(
+                replace(problem, source=None, left=ends[BELOW], right=ends[ABOVE]), ROUGHLY, TRIAL
+            )[0]
+        except ModelError:  # the trial went so far out that a coefficient overflowed
+            return False
+        return not result.shortfall and _size(result) > 0.5
+
+    def _check_regular(self, problem: Problem) -> None:
+        """At an eigenvalue, a source of no special shape has an enormous answer or none."""
+        length = min(problem.features[:, 0].max(), problem.end)
+        left, right = (replace(end, value=0.0) if end.value else end for end in (problem.left, problem.right))
+        probe = replace(problem, source=_Bump(length, operator_size(problem, length)), left=left, right=right)
+        result = solve_on_panels(probe, ROUGHLY, replace(TRIAL, rounds=3))[0]
+        size = _size(result)
+        if result.shortfall and not size < 1e8 and (math.isfinite(problem.end) or not _grows(result)):
+            raise ModelError(
+                "the system is singular: the homogeneous equation has a solution that meets the conditions, so there "
+                "is no solution or many. Change a condition or a coefficient"
+            )
+
+    def _check_settled(self, problem: Problem, result: Result) -> None:
+        edges = result.approximation.edges
+        if self.must_vanish:
+            x = (edges[1:] + edges[:-1]) / 2
+            kernel = next(kernel for kernel in problem.kernels if kernel.side == ABOVE)
+            parts = np.abs(kernel(np.full(len(x), x[0]), x) * result(x)) * np.diff(edges)
+            if not parts[x > edges[-1] / 10].sum() <= 1e-3 * parts.sum():
+                raise ModelError(
+                    "the integral of above diverges: the kernel is not integrable, and no solution falls fast enough "
+                    "to make up for it. Give a finite end"
+                )
+        if result.shortfall and not result.largest_error < 0.1 * _size(result):
+            far = "grows, oscillates or varies too slowly at infinity (then give a finite end), " * math.isinf(
+                problem.end
+            )
+            raise ModelError(
+                f"no bounded solution was found: either y {far}is unbounded at a point or varies too fast to follow, "
+                "an integral diverges, or the conditions contradict the equation"
+            )
+
+    def _check_met(self, side: Side, result: Result, tolerance: Tolerance) -> None:
+        end, x = self.stated.at(side), np.array([0 if side == BELOW else self.stated.end])
+        found = float((end.a * result(x) + end.b * result.derivative(x))[0])
+        slack = (abs(end.a) + 1e4 * abs(end.b)) * 2 * (result.error(x) + tolerance.allowed(result(x)))[0]
+        if end.value is not None and abs(found - end.value) > slack:
+            raise ModelError(
+                f"the conditions contradict the equation: {NAMES[side]} asks for {end.value:.9g}, but without it the "
+                f"only bounded solution gives {found:.9g} there. Change that condition, or give {NAMES[side]}=None"
+            )
+
+    def _has_far_reach(self) -> bool:
+        """Whether a kernel that looks up to infinity is not integrable, so that y must vanish there."""
+        far = self.stated.features[:, 0].max() * np.geomspace(1e6, 1e12, 24)
+        for kernel in self.stated.kernels:
+            if kernel.side == ABOVE and math.isinf(self.stated.end):
+                mass = np.abs(far * kernel(np.full(len(far), far[0] / 1e6), far))
+                return not mass[12:].max() <= 0.9 * mass[:12].max()
+        return False
+
+
+@dataclass(frozen=True)
+class _Bump:
+    length: float
+    height: float
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(self.height * (x / self.length) ** 2 * np.exp(-2.3 * x / self.length))
+
+
+def _samples(result: Result) -> Array:
+    edges = result.approximation.edges
+    return np.abs(result(np.sort(np.append(edges, (edges[1:] + edges[:-1]) / 2))))
+
+
+def _size(result: Result) -> float:
+    return float(_samples(result).max())
+
+
+def _grows(result: Result) -> bool:
+    """Whether the function is largest only beyond the problem's own scales."""
+    near = np.abs(result(ORDINARY * result.approximation.problem.features[:, 0].max())).max()
+    return bool(near < 1e-3 * _size(result))

@@ -1,0 +1,79 @@
+"""The error of a solution, judged by a rougher companion, and the result that carries it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.span import Approximation
+
+ROUND_OFF = 2e-14  # relative: what a hundred operations lose, and a companion may lose alike
+SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
+
+
+@dataclass(frozen=True)
+class Result:
+    """A `Curve` from one of the two discretizations."""
+
+    approximation: Approximation
+    tolerance: Tolerance
+    shares: Array  # the estimated error in each cell, as a share of the tolerance there
+    largest_error: float
+    cause: str = ""
+
+    @property
+    def worst(self) -> float:
+        return float(self.shares.max())
+
+    @property
+    def shortfall(self) -> str | None:
+        if self.worst <= 1:
+            return None
+        place = self.approximation.edges[np.argmax(self.shares)]
+        return (
+            f"the estimated error is up to {self.worst:.2g} times the tolerance (near {place:.4g}), "
+            f"and at most {self.largest_error:.2g} anywhere{self.cause and ': '}{self.cause}"
+        )
+
+    def __call__(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.approximation(x)
+
+    def derivative(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.approximation.derivative(x)
+
+    def error(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            y = self.approximation(x)
+            share = self.shares[np.searchsorted(self.approximation.edges[1:-1], x)]
+            return np.minimum(share * self.tolerance.allowed(y), self.largest_error)
+
+
+class Comparison:
+    """A solution against its companion, at the probes of every cell."""
+
+    def __init__(self, solution: Approximation, companion: Approximation, tolerance: Tolerance) -> None:
+        self.solution, self.tolerance = solution, tolerance
+        edges = solution.edges
+        x = edges[:-1, None] + np.diff(edges)[:, None] * solution.probes
+        y = solution.interpolate(x.ravel())
+        self.difference = np.nan_to_num(y - companion(x.ravel()), nan=1e100, posinf=1e100, neginf=1e100).reshape(
+            x.shape
+        )
+        rounding = solution.rounding(x.ravel(), y).reshape(x.shape).max(axis=1)
+        self.values = y = np.nan_to_num(y).reshape(x.shape)
+        smallest = np.maximum(np.maximum(y.min(axis=1), -y.max(axis=1)), 0)  # 0 where y changes sign
+        self.allowed = tolerance.allowed(smallest) + rounding
+
+    def result(self, safety: float, neighbours: int, defect: float) -> Result:
+        """Take `safety` times the largest difference within some cells, and add the share lost to other causes."""
+        size = np.abs(self.values).max(axis=1)
+        errors = safety * np.abs(self.difference).max(axis=1) + ROUND_OFF * size
+        shares = np.minimum(errors / self.allowed, 1e300)
+        for _ in range(neighbours):
+            shares[1:] = np.maximum(shares[1:], shares[:-1])
+            shares[:-1] = np.maximum(shares[:-1], shares[1:])
+        defect = float(np.nan_to_num(defect, nan=1e100))
+        largest = errors.max() + min(defect * self.tolerance.allowed(size).max(), size.max())
+        return Result(self.solution, self.tolerance, np.maximum(shares, SPREAD * shares.max()) + defect, largest)

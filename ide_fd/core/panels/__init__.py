@@ -1,0 +1,1 @@
+"""Galerkin's method for y′ on graded panels: the robust discretization, for kinks, layers and rough kernels."""

@@ -1,0 +1,104 @@
+"""The first panels, and where to split them."""
+
+import math
+
+import numpy as np
+
+from ide_fd.core.coordinates import stretched
+from ide_fd.core.curve import Array
+from ide_fd.core.panels.piecewise import Piecewise
+from ide_fd.core.problem import ABOVE, BELOW, Problem
+from ide_fd.core.span import WITNESS, Span, stretched_features
+
+NARROWEST = 2.0**-46  # of its place: a narrower panel has too few floats in it
+FIRST_KINKS = 12
+TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity
+
+
+def first_edges(problem: Problem, span: Span, depth: float) -> Array:
+    """Panels that double across the features, from e^−depth times the first, and grow faster toward the cuts."""
+    t, steps = stretched_features(problem)
+    low, high = t.min(), t.max() + 1
+    places = [
+        np.linspace(low, high, math.ceil((high - low) / 0.8) + 1),
+        np.linspace(low - depth, low, int(depth / 1.5) + 1),
+    ]
+    places.append(t[steps < 0.05])
+    edges = np.append(stretched(problem.end).position(np.concatenate(places)), 0)
+    strongest = np.argsort(-problem.strengths, kind="stable")[: max(FIRST_KINKS, np.sum(problem.strengths == 1))]
+    kinks = np.sort(problem.kinks[strongest])
+    if kinks.size:  # a kink displaces the edges beside it
+        edges = edges[np.abs(edges[:, None] / kinks - 1).min(axis=1) > 0.15]
+    return out_to_cuts(np.unique(np.append(edges, kinks)), span)
+
+
+def out_to_cuts(edges: Array, span: Span) -> Array:
+    """Add panels out to the span's cuts. A finite end is itself an edge, and needs a cut only for a closure."""
+    problem, coordinate = span.problem, stretched(span.problem.end)
+    inner = edges[(edges > 0) & (edges < problem.end)]
+    found = [edges, np.array([problem.end] if math.isfinite(problem.end) else [])]
+    for side, outermost in ((BELOW, inner[0]), (ABOVE, inner[-1])):
+        start = float(coordinate.inverse(np.array(outermost)))
+        distance = side * (span.cut(side) - start)
+        if distance > 0.1 and (problem.at(side).exponent is not None or (side == ABOVE and math.isinf(problem.end))):
+            # Each panel is a tenth longer than the last, in t, and the first spans a factor of about e.
+            count = math.ceil(math.log1p(distance / 10) / 0.1)
+            t = start + side * 10 * np.expm1(np.linspace(0, math.log1p(distance / 10), count + 1)[1:])
+            nearest = np.argmin(np.abs(t - span.cut(side, WITNESS)))
+            if nearest < count - 1:  # y is most accurate at edges
+                t[nearest] = span.cut(side, WITNESS)
+            found.append(coordinate.position(t))
+    return np.unique(np.concatenate(found))
+
+
+def split(solution: Piecewise, excess: Array) -> Array:
+    """New edges for the panels whose own error is `excess` times what they may have."""
+    problem, edges = solution.problem, solution.edges
+    terms = len(solution.slope)
+    # Coefficients that hardly fall and line up at one edge betray a layer or a singularity there.
+    top = solution.slope[-3:]
+    at_left, at_right = np.abs([[1, -1, 1], [1, 1, 1]] @ top)
+    slow = np.abs(top[-1]) > 0.4 * np.abs(top[0])
+    found = []
+    for panel in np.flatnonzero((excess > 1) & (np.diff(edges) > NARROWEST * edges[1:])):
+        low, high = edges[panel : panel + 2]
+        within = slice(
+            np.searchsorted(problem.kinks, low * (1 + 1e-12)), np.searchsorted(problem.kinks, high * (1 - 1e-12))
+        )
+        kinks, strengths = problem.kinks[within], problem.strengths[within]
+        many = len(kinks) > terms  # then the error falls only like the width to the power 3/2
+        parts = int(np.clip(math.ceil(min(excess[panel], 1e9) ** (0.6 if many else 1 / terms)), 2, 6 if many else 3))
+        graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
+        if low > 0 and high > 6 * low:
+            cuts = np.geomspace(low, high, max(parts, min(int(math.log(high / low)), 6)) + 1)[1:-1]
+        elif not many and slow[panel] and at_left[panel] > 3 * at_right[panel]:
+            cuts = low + (high - low) * graded
+        elif not many and slow[panel] and at_right[panel] > 3 * at_left[panel]:
+            cuts = high - (high - low) * graded[::-1]
+        else:
+            cuts = np.linspace(low, high, parts + 1)[1:-1]
+        found.append(_snapped(np.concatenate([[low], cuts, [high]]), kinks, strengths) if kinks.size else cuts)
+    return np.concatenate(found) if found else np.empty(0)
+
+
+def _snapped(points: Array, kinks: Array, strengths: Array) -> Array:
+    """Move each inner point to a strong kink nearby, if there is one between its neighbours."""
+    before, cuts, after = points[:-2, None], points[1:-1, None], points[2:, None]
+    nearness = np.minimum((kinks - before) / (cuts - before), (after - kinks) / (after - cuts))
+    score = strengths * np.sqrt(np.maximum(nearness, 0))
+    return np.where(score.max(axis=1) > 0, kinks[score.argmax(axis=1)], cuts[:, 0])
+
+
+def resampled(problem: Problem, edges: Array, panels: int) -> Array:
+    """This many panels, graded as the given ones are, with edges on the strongest kinks."""
+    coordinate = stretched(problem.end)
+    t = coordinate.inverse(edges[(edges > 0) & (edges < problem.end)])
+    ends = [0.0] if math.isinf(problem.end) else [0.0, problem.end]
+    index = np.linspace(-1, len(t) + len(ends) - 2, panels + 1)[1 : panels + 2 - len(ends)]
+    inner = coordinate.position(np.interp(index, np.arange(len(t)), t))
+    # Within the panels at finite ends, t is no use: divide them evenly.
+    inner = np.where(index < 0, edges[1] * (index + 1), inner)
+    inner = np.where(index > len(t) - 1, edges[-2] + (edges[-1] - edges[-2]) * (index - len(t) + 1), inner)
+    for kink in problem.kinks[np.argsort(problem.strengths, kind="stable")[-FIRST_KINKS:]]:
+        inner[np.argmin(np.abs(inner[:-1] - kink))] = kink
+    return np.unique(np.append(inner, ends))

@@ -1,0 +1,57 @@
+"""A polynomial on each panel, as a function."""
+
+import functools
+import math
+
+import numpy as np
+
+from ide_fd.core.curve import Array
+from ide_fd.core.problem import Problem
+from ide_fd.core.span import Approximation
+
+series = np.polynomial.legendre
+
+
+@functools.cache
+def shapes(terms: int) -> tuple[Array, Array]:
+    """From a panel's unknowns to the Legendre coefficients of width · y′, and of y less its value at the left edge.
+
+    Each is given for a step at the left edge, then for a step at the right. In y′ the step is spread over the panel.
+    """
+    degrees = np.arange(terms)
+    slope = np.array([np.eye(terms), np.eye(terms)])
+    slope[:, :, -1] = (2 * degrees + 1) * np.array([(-1.0) ** degrees, np.ones(terms)])
+    value = np.zeros((2, terms, terms))
+    value[:, :, :-1] = series.legint(np.eye(terms - 1), lbnd=-1, scl=0.5).reshape(terms, -1)
+    value[0, 0, -1] = 1
+    return slope, value
+
+
+class Piecewise(Approximation):
+    """With `continuous`, y is taken as the integral of y′, which is one order more accurate."""
+
+    def __init__(
+        self, problem: Problem, edges: Array, rightward: Array, increments: Array, at_edges: Array, continuous: bool
+    ) -> None:
+        terms = increments.shape[1]
+        slope, value = (np.einsum("pkb,pb->kp", shape[rightward.astype(int)], increments) for shape in shapes(terms))
+        if continuous:
+            value = series.legint(slope, lbnd=-1, scl=0.5)
+        else:
+            slope = series.legder(value, scl=2)
+        value[0] += at_edges[:-1]
+
+        # No polynomial follows a small power of the distance to an end, so there the closure replaces the last panel.
+        first = int(problem.left.exponent is not None)
+        last = len(rightward) - int(problem.right.exponent is not None and math.isfinite(problem.end))
+        self.problem, self.edges = problem, edges[first : last + 1]
+        self.slope, self.value = slope[:, first:last], value[:, first:last]
+        self.probes = (1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2e-9) + 1e-9
+
+    def interpolate(self, x: Array, derivative: bool = False) -> Array:
+        panel = np.searchsorted(self.edges[1:-1], x, "right")
+        width = self.edges[panel + 1] - self.edges[panel]
+        z = 2 * (x - self.edges[panel]) / width - 1
+        if derivative:
+            return np.asarray(series.legval(z, self.slope[:, panel], tensor=False) / width)
+        return np.asarray(series.legval(z, self.value[:, panel], tensor=False))

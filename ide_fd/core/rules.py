@@ -1,0 +1,62 @@
+"""Stencils and quadrature rules. They depend on no equation, so each is made once."""
+
+import functools
+
+import numpy as np
+
+from ide_fd.core.curve import Array
+
+
+@functools.cache
+def stencil(derivative: int, offsets: range) -> Array:
+    """The weights of a finite difference on a unit grid."""
+    import findiff
+
+    # Its floating-point route is off by up to 6e-6 at 13 points; the symbolic one is exact.
+    exact = findiff.coefficients(derivative, offsets=list(offsets), symbolic=True, analytic_inv=True)
+    return np.array(exact["coefficients"], dtype=float)
+
+
+@functools.cache
+def taylor(offsets: range) -> Array:
+    """The matrix from values at the offsets to the power series, about 0, of the polynomial through them."""
+    nodes = np.array(offsets, dtype=float)
+    others = [np.delete(nodes, j) for j in range(len(nodes))]
+    return np.array([np.poly(rest)[::-1] / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)]).T
+
+
+def interpolation(offsets: range, z: Array, derivative: bool = False) -> Array:
+    """The matrix from values at the offsets to the interpolant, or its derivative, at the points z."""
+    series = taylor(offsets)
+    if derivative:
+        series = series[1:] * np.arange(1, len(offsets))[:, None]
+    return np.vander(z, len(series), increasing=True) @ series
+
+
+@functools.cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss–Legendre points and weights on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+@functools.lru_cache(maxsize=256)
+def graded(length: float, pieces: int, count: int, singularity: float) -> tuple[Array, Array]:
+    """A rule on [0, 1] for integrands that turn at any scale near 0, and may grow like z^−singularity there.
+
+    It is Gauss's rule in log z on pieces of the given length, and below them in the power of z that takes away
+    the singularity.
+    """
+    points, weights = gauss(count)
+    upper = np.exp(-length * (np.arange(pieces)[:, None] + points))
+    power, floor = 1 / (1 - singularity), np.exp(-length * pieces)
+    bottom, bottom_weights = gauss(4)
+    return (
+        np.append(upper, floor * bottom**power),
+        np.append(length * weights * upper, floor * power * bottom ** (power - 1) * bottom_weights),
+    )
+
+
+def legendre(z: Array, count: int) -> Array:
+    """The first Legendre polynomials of [0, 1], along a new last axis."""
+    return np.polynomial.legendre.legvander(2 * z - 1, count - 1)

@@ -1,0 +1,122 @@
+"""Where a grid is cut, how a solution goes on past the cuts, and what the cuts cost."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ide_fd.core.coordinates import stretched
+from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.problem import ABOVE, BELOW, Problem, Side
+
+WIDEST_MARGIN = 230.0  # a factor 1e100, so that squares of x are still floats
+NEAREST_TO_END = 33.0  # e^−33 of the length from a finite end: some twenty roundings of x
+WITNESS = 0.75  # a cut is judged by what a cut at this share of its margin would have done
+
+
+@dataclass(frozen=True)
+class Span:
+    """The cuts of a grid, in the stretched coordinate: a margin beyond the outermost feature on each side."""
+
+    problem: Problem
+    anchors: tuple[float, float]
+    margins: tuple[float, float]
+
+    @classmethod
+    def first(cls, problem: Problem, tolerance: Tolerance) -> "Span":
+        t, _ = stretched_features(problem)
+        # y moves by about its distance from a finite end, which must be a hundredth of the tolerance at the witness.
+        near = -math.log(0.01 * np.clip(tolerance.rtol + tolerance.atol, 1e-14, 1e-4)) / WITNESS
+        if math.isinf(problem.end):
+            return cls(problem, (t.min(), t.max()), (near, problem.margin))
+        return cls(problem, (t.min(), 0.0), (near, NEAREST_TO_END))
+
+    def cut(self, side: Side, share: float = 1.0) -> float:
+        index = int(side == ABOVE)
+        return self.anchors[index] + side * share * self.margins[index]
+
+    def widened(self, defects: tuple[float, float]) -> "Span":
+        """Move out each cut whose defect is a sizeable part of the tolerance."""
+        widest = (WIDEST_MARGIN, WIDEST_MARGIN if math.isinf(self.problem.end) else NEAREST_TO_END)
+        left, right = (
+            min(1.6 * margin, most) if defect > 0.1 else margin
+            for margin, most, defect in zip(self.margins, widest, defects, strict=True)
+        )
+        return replace(self, margins=(left, right))
+
+
+def stretched_features(problem: Problem) -> tuple[Array, Array]:
+    """The places and spacings of the features in the stretched coordinate."""
+    x, steps = problem.features[problem.features[:, 0] < problem.end * (1 - 1e-9)].T
+    if math.isfinite(problem.end):
+        x, steps = np.append(x, problem.end / 2), np.append(np.minimum(steps / (1 - x / problem.end), 0.3), 0.3)
+    return stretched(problem.end).inverse(x), steps
+
+
+class Approximation(ABC):
+    """A discrete solution as a function on the whole interval: interpolated on its cells, and closed beyond them."""
+
+    problem: Problem
+    edges: Array  # of the cells
+    probes: Array  # shares of a cell's width at which its error shows
+
+    @abstractmethod
+    def interpolate(self, x: Array, derivative: bool = False) -> Array:
+        """y or y′ at points within the cells."""
+
+    def __call__(self, x: Array) -> Array:
+        y = self.interpolate(np.clip(x, self.edges[0], self.edges[-1]))
+        for side, cut, beyond in self._beyond(x):
+            y[beyond] = self.continued(side, cut, y[beyond], x[beyond])
+        return y
+
+    def derivative(self, x: Array) -> Array:
+        slope = self.interpolate(np.clip(x, self.edges[0], self.edges[-1]), derivative=True)
+        for side, cut, beyond in self._beyond(x):
+            end, coordinate = self.problem.at(side), stretched(self.problem.end)
+            if end.exponent is not None and end.limit is not None:
+                # Each unit of depth shrinks y − limit by e^−exponent, and dx/dt by e^−1 (e^+1 toward infinity).
+                power = end.exponent + (1 if side == ABOVE and math.isinf(self.problem.end) else -1)
+                t = coordinate.inverse(np.array([cut]))
+                at_cut = (
+                    -side * end.exponent * (self.interpolate(np.array([cut])) - end.limit) / coordinate.metric(t)[0]
+                )
+                slope[beyond] = at_cut * np.exp(-np.abs(coordinate.inverse(x[beyond]) - t)) ** round(power, 12)
+            elif side == ABOVE and math.isinf(self.problem.end):
+                slope[beyond] = 0
+        return slope
+
+    def continued(self, side: Side, cut: float, value: Array, x: Array) -> Array:
+        """y at the points x, from its value at a cut and the condition at that end."""
+        t = stretched(self.problem.end).inverse(np.append(x, cut))
+        factor, shift = self.problem.at(side).closure(np.abs(t[:-1] - t[-1]))
+        return factor * value + shift
+
+    def defects(self, span: Span, tolerance: Tolerance) -> tuple[float, float]:
+        """For each cut, the share of the tolerance by which y there differs from the closure of an earlier cut."""
+        witnesses = stretched(self.problem.end).position(np.array([span.cut(BELOW, WITNESS), span.cut(ABOVE, WITNESS)]))
+        x = np.concatenate([np.clip(witnesses, self.edges[0], self.edges[-1]), self.edges[[0, -1]]])
+        y = self.interpolate(x)
+        allowed = tolerance.allowed(y) + self.rounding(x, y)
+
+        def defect(side: Side, witness: int, cut: int) -> float:
+            if x[cut] in (0, self.problem.end):
+                return 0.0
+            end = self.problem.at(side)
+            if end.limit is not None and end.exponent is None:  # a closure that is a step is worst just past its cut
+                return float(np.abs(y[[witness, cut]] - end.limit).max() / allowed[cut])
+            continued = self.continued(side, x[witness], y[[witness]], x[[cut]])[0]
+            return float(abs(continued - y[cut]) / allowed[cut])
+
+        return defect(BELOW, 0, 2), defect(ABOVE, 1, 3)
+
+    def rounding(self, x: Array, y: Array) -> Array:
+        """How far y moves within a few roundings of x. That counts only at a cusp, so only where there may be one."""
+        if math.isinf(self.problem.end) and not np.any(self.problem.strengths == 1):
+            return np.zeros_like(y)
+        return np.abs(self(x * (1 - 2.0**-49)) - y)
+
+    def _beyond(self, x: Array) -> list[tuple[Side, float, Array]]:
+        low, high = self.edges[0], self.edges[-1]
+        return [part for part in ((BELOW, low, x < low), (ABOVE, high, x > high)) if part[2].any()]
