@@ -154,13 +154,13 @@ class _Risky:
         claims, gains, least = self.claims, self.gains, self._least_reference
 
         def field(t: Array) -> Slopes:
-            u = np.exp(t)
-            stiffness, w = self.gamma / u, np.maximum(-u - self.c, least)
+            u, q = np.exp(t), self._q(t)
+            stiffness, w = self.gamma / u, np.maximum(-q, least)
             fixed = [u / gains.mean, u / w if w[len(w) // 2] > least else 0.0]  # no step crosses the kink of w
 
             def slopes(unknowns: Array) -> Terms:
                 y, added = unknowns[0], w * np.exp(unknowns[0])
-                first = [*fixed, -gains.rate * u / added, *(stiffness * part for part in self._drift(u, y))]
+                first = [*fixed, -gains.rate * u / added, *(stiffness * part for part in self._drift(q, y))]
                 if not claims.rate:
                     return [first]
                 z = unknowns[1]
@@ -175,18 +175,21 @@ class _Risky:
         y = math.log(gains.rate * gains.mean / least)
         return integrate(field, stops, [y, 0] if claims.rate else [y], self.stages)
 
-    def _drift(self, u: Array, y: Array) -> list[Array]:
+    def _q(self, t: Array) -> Array:
+        """u + c, with all its digits where it changes sign."""
+        return np.asarray(-self.c * np.expm1(t - math.log(-self.c)) if self.c < 0 else np.exp(t) + self.c)
+
+    def _drift(self, q: Array, y: Array) -> list[Array]:
         """The terms of q + A."""
         if not self.gains.rate:
-            return [u, np.full(u.shape, self.c)]
+            return [q]
         least = self._least_reference
-        sinking = -u - self.c > least
-        return [u * ~sinking, self.c * ~sinking, np.where(sinking, (-u - self.c) * np.expm1(y), least * np.exp(y))]
+        return [np.where(-q > least, 0, q), np.where(-q > least, -q * np.expm1(y), least * np.exp(y))]
 
     def _effective(self, sweep: Piecewise, t: Array) -> tuple[list[Array], Array]:
         """The terms of the drift, and the rate of claims, once the gains are removed."""
         unknowns = sweep(t)
-        return self._drift(np.exp(t), unknowns[0]), self.claims.rate * np.exp(-unknowns[-1])
+        return self._drift(self._q(t), unknowns[0]), self.claims.rate * np.exp(-unknowns[-1])
 
     def _sweep_out(self, sweep: Piecewise) -> Piecewise:
         """x = log(D / mg), for the solution that is admissible at 0."""

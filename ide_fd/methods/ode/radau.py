@@ -20,9 +20,10 @@ Slopes: TypeAlias = Callable[[Array], Terms]
 Field: TypeAlias = Callable[[Array], Slopes]  # takes the times first, so that Newton's method can reuse that work
 
 RESOLUTION = 1e-14  # of a step's last Chebyshev coefficients: some 50 roundings
-LONGEST_STEP = 2.0  # unknowns vary like exp(±2t), and a polynomial keeps the digits of its largest values only
+LONGEST_STEP = 2.0  # unknowns may vary like exp(±2t), and a polynomial keeps the digits of its largest values only
 MOST_STEPS = 3000  # ten times what the hardest of the random models took
 MOST_ITERATIONS = 14
+WILDEST_CHANGE = 50.0  # of a logarithm in one iteration: beyond it, Newton's method has lost its way
 COMPLEX_STEP = 1e-100
 
 
@@ -49,7 +50,7 @@ class Piecewise:
 def integrate(field: Field, stops: Sequence[float] | Array, start: Sequence[float], stages: int) -> Piecewise:
     """Solve y′ = Σ terms from stops[0], where y = start, to stops[-1], in either direction, landing on every stop.
 
-    Where the equation is very stiff, `start` need only be near enough for Newton's method.
+    The unknowns are logarithms. Where the equation is very stiff, `start` need only be near enough for Newton's method.
     """
     times, series = [float(stops[0])], []
     y, length, attempts = np.array(start, float), LONGEST_STEP, 0
@@ -102,11 +103,11 @@ def _step(field: Field, t: float, end: float, start: Array, trend: Array, stages
         except np.linalg.LinAlgError:
             break
         values = values + change
-        if not np.isfinite(values).all():
+        if not abs(change).max() < WILDEST_CHANGE:
             break
         # What rounding is relative to: the value, the terms behind it, and the time at which they are taken.
         scale = abs(values) + abs(reach) + 0.05 * (1 + abs(t)) * abs(derivative)
-        if (abs(change) <= 1e-10 * scale).all():  # Newton's method squares this
+        if (abs(change) <= 1e-10 * np.minimum(scale, 1e3)).all():  # Newton's method squares this
             allowed = RESOLUTION * (scale.min(axis=1) + 0.1 * scale.max(axis=1)) + 1e-300
             return values, float((abs(to_series[-2:] @ values.T) / allowed).max())
     return values, np.inf

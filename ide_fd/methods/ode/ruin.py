@@ -72,7 +72,7 @@ def ode_ruin(dynamics: Dynamics, tolerance: Tolerance) -> OdeCurve:
     with np.errstate(all="ignore"):
         try:
             formula = _solve(dynamics, stretch=1.0, stages=20)
-            second = _solve(_nudged(dynamics), stretch=1.3, stages=17)
+            second = _solve(_nudged(dynamics), stretch=1 + 1e-7, stages=17)
         except (ArithmeticError, ValueError) as error:
             raise ModelError(
                 f"the scales of this model lie too far apart for the ODE reduction ({error}): "
@@ -92,7 +92,8 @@ def _solve(dynamics: Dynamics, stretch: float, stages: int) -> Formula:
         return uninvested_ruin(dynamics)
     if dynamics.safe_level and not dynamics.flows:
         return Step(dynamics.safe_level)
-    unit = dynamics.flows[0].law.mean if dynamics.flows else -dynamics.c / dynamics.a
+    # The logarithm of the capital has most digits near the unit, and needs them where the drift changes sign.
+    unit = -dynamics.c / dynamics.a if dynamics.c < 0 < dynamics.b else dynamics.flows[0].law.mean
     return invested_ruin(dynamics, stretch * unit, stages)
 
 
