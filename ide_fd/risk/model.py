@@ -9,7 +9,9 @@ from typing import Any
 
 from ide_fd.errors import ModelError, number
 from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
+from ide_fd.risk.laws.pickling import portable
 from ide_fd.risk.laws.sizes import as_law, as_size, size_repr
 from ide_fd.risk.parameters import with_parameters
 
@@ -37,6 +39,9 @@ class Jumps:
     def __post_init__(self) -> None:
         size = as_size(self.size)
         vars(self).update(rate=number("rate", self.rate, at_least=0), size=size, law=as_law(size))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Jumps, (self.rate, portable(self.size))
 
     def __repr__(self) -> str:
         return f"Jumps(rate={self.rate}, size={size_repr(self.size)})"
@@ -80,10 +85,6 @@ class Investment:
         return min(roots), max(roots)
 
 
-class _LoadedPremium(float):
-    """A premium that came from a loading. `dataclasses.replace` hands both back, and the loading then decides."""
-
-
 @dataclass(frozen=True, init=False, repr=False)
 class RiskModel:
     """A surplus that follows dX = (aX + c) dt + bX dW + σ dW′ + gains − claims, and is ruined below 0.
@@ -106,6 +107,8 @@ class RiskModel:
     gains: Jumps | None
     investment: Investment | None
     diffusion: float
+    # `dataclasses.replace` hands back both premium and loading. This tells which of them it was asked to change.
+    _before: tuple[float, float | None] | None = field(compare=False)
 
     def __init__(
         self,
@@ -116,6 +119,7 @@ class RiskModel:
         diffusion: float = 0.0,
         *,
         loading: float | None = None,
+        _before: tuple[float, float | None] | None = None,
     ) -> None:
         for name, part, kind, example in (
             ("claims", claims, Jumps, "Jumps(rate=…, size=…)"),
@@ -124,8 +128,13 @@ class RiskModel:
         ):
             if not (part is None or isinstance(part, kind)):
                 raise ModelError(f"{name} is {part!r:.60}: give {example}, or leave it out")
+        if _before and premium is not None and loading is not None:
+            if premium == _before[0]:
+                premium = None
+            elif loading == _before[1]:
+                loading = None
         if loading is not None:
-            if not (premium is None or isinstance(premium, _LoadedPremium)):
+            if premium is not None:
                 raise ModelError("premium and loading are both given: keep one, since the loading sets the premium")
             loading = number("loading", loading)
             premium = _loaded_premium(loading, claims)
@@ -134,9 +143,8 @@ class RiskModel:
         else:
             premium = number("premium", premium)
         diffusion = number("diffusion", diffusion, at_least=0)
-        vars(self).update(
-            premium=premium, loading=loading, claims=claims, gains=gains, investment=investment, diffusion=diffusion
-        )
+        vars(self).update(premium=premium, loading=loading, _before=(premium, loading))
+        vars(self).update(claims=claims, gains=gains, investment=investment, diffusion=diffusion)
 
     @staticmethod
     def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "RiskModel":
@@ -152,7 +160,7 @@ class RiskModel:
         return Dynamics(
             a=held.share * held.mean_return + (1 - held.share) * held.risk_free,
             b=abs(held.share) * held.volatility,
-            c=float(self.premium),
+            c=self.premium,
             sigma=self.diffusion,
             claims=_flow(self.claims),
             gains=_flow(self.gains),
@@ -175,7 +183,7 @@ class RiskModel:
         for label, jumps in (("claims", self.claims), ("gains", self.gains)):
             if jumps:
                 size = jumps.law.describe()
-                if "mean" not in size or "[" in size:
+                if not isinstance(jumps.law, Atoms):  # which says its mean itself
                     size += f", mean {jumps.law.mean:.6g}" if jumps.law.mean < math.inf else ", no finite mean"
                 lines.append((label, f"rate {jumps.rate:.6g}; {size}"))
         if held := self.investment:
@@ -186,6 +194,9 @@ class RiskModel:
         if self.diffusion:
             lines.append(("diffusion", f"{self.diffusion:.6g}"))
         return lines
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "dynamics"}
 
     def __repr__(self) -> str:
         names = ["premium" if self.loading is None else "loading"]
@@ -200,8 +211,15 @@ def _loaded_premium(loading: float, claims: Jumps | None) -> float:
         raise ModelError(
             f"loading needs a mean claim, and {claims.law.describe()} has none: give a premium, or limit the claims"
         )
-    return _LoadedPremium(number("the premium from this loading", (1 + loading) * (claims.rate * claims.law.mean)))
+    return number("the premium from this loading", (1 + loading) * (claims.rate * claims.law.mean))
 
 
 def _flow(jumps: Jumps | None) -> Flow | None:
     return Flow(jumps.rate, jumps.law) if jumps and jumps.rate > 0 and jumps.law.upper > 0 else None
+
+
+def checked(model: object) -> RiskModel:
+    """The model that a public function was given, if it is one."""
+    if not isinstance(model, RiskModel):
+        raise ModelError(f"the model is {model!r:.60}: give a RiskModel, such as load_model(path) returns")
+    return model

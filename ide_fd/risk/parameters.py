@@ -26,7 +26,7 @@ def with_parameters(model: "RiskModel", changes: Changes) -> "RiskModel":
             raise ModelError(f"the model has no parameter {path!r:.80}: {_advice(model, str(path)[:200], known)}")
     parts = {key: value for key, value in changes.items() if "." not in key}
     if "premium" in parts or "loading" in parts:
-        parts = {"premium": None, "loading": None} | parts
+        parts = {"premium": None, "loading": None, "_before": None} | parts
     for name in ("claims", "gains", "investment"):
         if inner := _under(name, changes):
             part = getattr(model, name)

@@ -83,7 +83,7 @@ class Atoms(Law):
 
     def describe(self) -> str:
         if self._name:
-            return self._name
+            return f"{self._name}, mean {self.mean:.6g}"
         if len(self._values) == 1 == self._count:
             return f"always {self.upper:.6g}"
         return f"{self._count:,} amounts, mean {self.mean:.6g}, largest {self.upper:.6g}"

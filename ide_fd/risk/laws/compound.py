@@ -84,7 +84,15 @@ class Layered(Law):
         self.whole, self.deductible, self.limit = whole, deductible, limit
 
     def sf(self, y: Array) -> Array:
-        return np.where(y < self.limit, self.whole.sf(y + self.deductible), 0.0)
+        x = y + self.deductible
+        if self.deductible and len(self._steps) > 2:  # rounding must not carry x across an atom
+            slot = np.searchsorted(self._steps[1:-1] - self.deductible, y, side="right")
+            x = np.clip(x, self._steps[slot], np.nextafter(self._steps[slot + 1], 0))
+        return np.where(y < self.limit, self.whole.sf(x), 0.0)
+
+    @cached_property
+    def _steps(self) -> Array:
+        return np.concatenate([[0], self.whole.atoms[0], [math.inf]])
 
     def pdf(self, y: Array) -> Array:
         return np.where(y < self.limit, self.whole.pdf(y + self.deductible), 0.0)
@@ -102,10 +110,10 @@ class Layered(Law):
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
         values, masses = self.whole.atoms
-        paid, top = values - self.deductible, self.limit + self.deductible
-        inside = (paid > 0) & (paid < self.limit) & (values <= top)
-        at_limit = self.whole.sf(np.array([top]))[0] + masses[(paid >= self.limit) & (values <= top)].sum()
-        if at_limit > 0:
+        paid = values - self.deductible
+        inside = (paid > 0) & (paid < self.limit)
+        at_limit = self.sf(np.nextafter([self.limit], 0))[0]
+        if at_limit > 0 and (self.limit < self.whole.upper - self.deductible or self.limit in paid):
             return np.append(paid[inside], self.limit), np.append(masses[inside], at_limit)
         return paid[inside], masses[inside]
 
@@ -120,7 +128,7 @@ class Layered(Law):
             return np.empty((0, 3))
         if self.deductible == 0:
             return np.asarray(np.minimum(self.whole.bulks, self.limit))
-        if isinstance(self.whole, Mixed):
+        if type(self.whole) is Mixed:
             return np.concatenate([Layered(law, self.deductible, self.limit).bulks for _, law in self.whole.parts])
         return np.asarray(np.minimum(crossings(self.sf, BULK_LEVELS * self.sf(np.zeros(1))), self.upper)[None])
 

@@ -96,7 +96,7 @@ def by_moments(name: str, mean: float, cv: float | None = None) -> ByMoments:
 
 def _cv(dist: Any, *shape: Any) -> Any:
     """scipy's coefficient of variation; NaN where the shape is invalid or the law takes negative values."""
-    from ide_fd.risk.laws.from_scipy import silence
+    from ide_fd.risk.laws.forms import silence
 
     with silence():
         mean, variance = dist.stats(*shape, moments="mv")

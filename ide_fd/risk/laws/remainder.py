@@ -79,7 +79,7 @@ def _fit(f: Function, edges: Array, beyond: float, total_only: bool) -> tuple[Ar
     noisy = np.zeros(len(series), dtype=bool)
     for _ in range(MAX_HALVINGS):
         widths, misfit = np.diff(edges), _misfit(series)
-        sizes = np.cumsum(np.abs(widths * series[:, 0])[::-1])[::-1] + abs(beyond)
+        sizes = np.cumsum(np.abs(widths * series[:, 0])[::-1])[::-1] + max(abs(beyond), 1e-285)
         wide = widths > 8 * np.spacing(np.abs(edges[1:]))
         (bad,) = np.nonzero((widths * misfit > TOLERANCE * (sizes[0] if total_only else sizes)) & wide & ~noisy)
         if not 0 < len(bad) <= MAX_PANELS - len(series):

@@ -13,6 +13,7 @@ from ide_fd.errors import ModelError, number
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import Layered, Mixed
+from ide_fd.risk.laws.pickling import portable
 
 MAX_NESTING = 16  # of mixtures and layers; a real model has two or three levels
 
@@ -87,6 +88,9 @@ class Mixture(Size):
         law = Mixed([as_law(size, f"sizes[{i}]") for i, size in enumerate(parts)], shares)
         self._keep(sizes=parts, weights=tuple(shares.tolist()), _law=law, _depth=_depth_above(parts))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Mixture, ([portable(size) for size in self.sizes], self.weights)
+
     def __repr__(self) -> str:
         return f"Mixture([{', '.join(map(size_repr, self.sizes))}], weights={list(self.weights)})"
 
@@ -115,6 +119,9 @@ class Layer(Size):
         limit = number("limit", self.limit, above=0, infinite=True)
         law = Layered(as_law(size), deductible, limit)
         self._keep(size=size, deductible=deductible, limit=limit, _law=law, _depth=_depth_above([size]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layer, (portable(self.size), self.deductible, self.limit)
 
     def __repr__(self) -> str:
         return f"Layer({size_repr(self.size)}, deductible={self.deductible}, limit={self.limit})"
