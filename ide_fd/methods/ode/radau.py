@@ -21,7 +21,7 @@ Field: TypeAlias = Callable[[Array], Slopes]  # takes the times first, so that N
 
 RESOLUTION = 1e-14  # of a step's last Chebyshev coefficients: some 50 roundings
 LONGEST_STEP = 2.0  # unknowns may vary like exp(±2t), and a polynomial keeps the digits of its largest values only
-MOST_STEPS = 3000  # ten times what the hardest of the random models took
+MOST_STEPS = 3000  # an integration takes 50 as a rule, and a few hundred at extreme scales
 MOST_ITERATIONS = 14
 WILDEST_CHANGE = 50.0  # of a logarithm in one iteration: beyond it, Newton's method has lost its way
 COMPLEX_STEP = 1e-100

@@ -48,8 +48,8 @@ class OdeCurve:
         """The error, give or take the rounding of u."""
         ruin = self(u)
         measured = self.relative_errors[np.searchsorted(self.knots[:-1], u)]
-        # Logarithms of up to about 100 in size are added on the way, and log ψ is rounded itself.
-        rounding = EPSILON * (400 - 8 * np.log(np.maximum(ruin, UNDERFLOW)))
+        # Large logarithms are added on the way. The factors are about twice the worst seen on random models.
+        rounding = EPSILON * (1000 - 24 * np.log(np.maximum(ruin, UNDERFLOW)))
         return np.asarray((measured + rounding) * ruin + UNDERFLOW)
 
 
@@ -111,7 +111,7 @@ def _nudged(dynamics: Dynamics) -> Dynamics:
 
 def _shortfall(curve: OdeCurve, tolerance: Tolerance) -> str | None:
     # Just past a knot, ψ is still at its largest and the next knot's relative error already holds.
-    u = np.append(curve.knots, np.nextafter(curve.knots, np.inf))
+    u = np.concatenate([curve.knots, np.nextafter(curve.knots, np.inf), [sys.float_info.max]])
     errors = curve.error_at_exact(u)
     used = errors / tolerance.allowed(curve(u))
     worst = int(np.argmax(used))
