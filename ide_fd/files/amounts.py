@@ -97,7 +97,7 @@ def parse_amounts(
     if stored.all() or not stored.any():
         return _Column(cells, rows).read("." if stored.all() else decimal, comma_delimited, notify)
     amounts = np.empty(len(cells))
-    for part in map(np.flatnonzero, (stored, ~stored)):
+    for part in (np.flatnonzero(stored).tolist(), np.flatnonzero(~stored).tolist()):
         amounts[part] = parse_amounts([cells[i] for i in part], [rows[i] for i in part], decimal, False, notify)
     return amounts
 

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ide_fd.errors import ModelError
-from ide_fd.files.amounts import decimal_marks, is_amount
+from ide_fd.files.amounts import decimal_marks, is_amount, is_currency
 from ide_fd.files.keys import shown
 from ide_fd.files.layout import (
     MOST_ROWS,
@@ -26,6 +26,7 @@ from ide_fd.files.layout import (
 
 # In order of preference: the later ones also occur inside numbers. Two spaces stand for aligned columns.
 _DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
+_MAGNITUDE = re.compile(r"(?:[kmb%]|bn|mn|mio|mill?|tsd|thousand|[mb]illion)\.?", re.IGNORECASE)
 
 
 def text_grid(text: str, column: Column, decimal: str | None) -> Grid:
@@ -48,7 +49,10 @@ def aligned_rows(grid: Grid, layout: Layout) -> Iterator[NumberedRow]:
     body = [row for number, row in grid.top if number > layout.start and is_amount(cell_at(row, layout.index))]
     lengths = Counter(map(len, body))
     width = lengths.most_common(1)[0][0] if body else len(layout.header)
-    if len(layout.header) > 1:
+    with_unit = grid.delimiter == "," and layout.index == 0 and is_currency(cell_at(layout.header, 1))
+    if with_unit and all(len(row) == 2 and row[1].isdecimal() for row in body):  # "Loss, EUR" above 12,50
+        raise ModelError(f"the header {shown(', '.join(layout.header))} may be one name: give all of it as column")
+    if layout.header:
         # Some programs end every row but the header with a delimiter.
         padded = len(lengths) == 1 and not any(filled(row[len(layout.header) :]) for row in body)
         width = max(width, len(layout.header)) if padded else len(layout.header)
@@ -114,6 +118,8 @@ def _score(rows: list[Row], delimiter: str) -> _Score:
     if 2 * count < sum(any(map(str.isdigit, "".join(row))) for row in rows[data[0] :]):
         return _Score(False, False, count)
     above = rows[data[0] - 1] if data[0] else []
+    if delimiter == " " and len(above) != width and any(_MAGNITUDE.fullmatch(rows[at][-1]) for at in data):
+        return _Score(False, False, -1)  # 12.5 m is not the amount 12.5
     headed = len(above) > 1 and abs(len(above) - width) <= 1 and not delimiter.startswith(" ")
     return _Score(True, headed or not delimiter, 0)
 

@@ -17,6 +17,8 @@ _SLIPS = {
     r"[“”„‘’]": "use straight quotes",
     r"[\u00a0\u202f]": "replace the no-break spaces with plain ones",
     r"[−–]": "write a minus as -",
+    r"^(//|/\*|```)": "remove the line",
+    r"^[}\]]": "remove the comma after the last entry, or close what is open",
     r"\\": "write / between folders, not \\",
     r"\d\s*%": "write a percentage as a fraction, 0.05 for 5%",
     r"[=:]\s*-?\d+,\d": "write numbers with a decimal point and no thousands separator",

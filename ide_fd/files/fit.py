@@ -47,7 +47,8 @@ def fit_parameters(family: Any, amounts: Array) -> dict[str, float]:
 
 
 def _thin(ordered: Array) -> Array:
-    return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _THINNED)).round().astype(int)]
+    levels = np.linspace(0, 1, min(len(ordered), _THINNED))
+    return np.quantile(ordered, levels, method="nearest")
 
 
 def _maximize(family: Any, amounts: Array, start: Array) -> Array:

@@ -80,6 +80,8 @@ def find_layout(top: list[NumberedRow], column: Column, notify: Notify) -> Layou
         index = column - 1 if column else _only_numeric_column(top)
         at = _guess_header(top, index)
         _report_doubts(top, at, index, notify)
+        if 0 <= at < len(top) - 1 and len(top[at][1]) == 1 < len(top[at + 1][1]) and top[at][0] + 1 < top[at + 1][0]:
+            return Layout(index, top[at][0], [])  # a lone cell, set apart from a wider table, is a title
     if at < 0:
         return Layout(index, _title_end(top, index), [])
     for number, row in top[:at]:
@@ -160,8 +162,11 @@ def _only_numeric_column(top: list[NumberedRow]) -> int:
         raise ModelError(f"several columns hold numbers ({listed(names)}): choose one, as in column = {example}")
     cells = [cell_at(row, numeric[0]) for _, row in top[at + 1 :]]
     counts = len(cells) > 3 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
-    if counts and filled(top[-1][1]) > 1 and all(int(b) - int(a) == 1 for a, b in pairwise(cells)):
+    if counts and max(len(header), filled(top[-1][1])) > 1 and all(int(b) - int(a) == 1 for a, b in pairwise(cells)):
         raise ModelError(f"the only numeric column, {shown(names[0])}, counts the rows: name the amounts with column")
+    likelier = [name for name in map(str.strip, header) if _is_usual(name) and _folded(name) != "claim"]
+    if likelier and not re.search(_USUAL_WORDS, str(names[0]), re.IGNORECASE):
+        raise ModelError(f"{shown(names[0])} holds numbers and {shown(likelier[0])} does not: choose one with column")
     return numeric[0]
 
 
