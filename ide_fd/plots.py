@@ -32,20 +32,18 @@ def plot_ruin(solution: "RuinSolution", ax: "Axes | None" = None) -> "Axes":
         return _plot_flat(solution, ax)
 
     tail = solution.tail
-    # Of the tails with no one shape, those that stretch far beyond the bend are the heavy ones.
-    is_heavy = tail.kind == "power" or (tail.kind != "exponential" and end > 500 * bend)
+    is_heavy = tail.kind in ("power", "power-log", "heavy")
     u = np.geomspace(bend / 10, end, 400) if is_heavy else np.linspace(0, end, 400)
     ruin = solution.ruin(u)
     label = f"ψ by {solution.method}" + ("" if solution.converged else " (tolerance not met)")
-    (line,) = ax.plot(u, ruin, label=label)
-    ax.set(xscale="log" if is_heavy else "linear", yscale="log" if ruin[-1] < ruin[0] / 10 else "linear")
-    with np.errstate(all="ignore"):
-        asymptote = tail.asymptote(u[1:])
-    if asymptote is not None:
+    ax.plot(u, ruin, lw=2, label=label)
+    is_steep = tail.kind != "safe level" and ruin[-1] < ruin[0] / 10
+    ax.set(xscale="log" if is_heavy else "linear", yscale="log" if is_steep else "linear")
+    if (asymptote := tail.asymptote(u)) is not None:
         # Drawn only near the curve's range, or a power's pole at 0 would set the scale.
         near = (asymptote <= min(3 * ruin[0], 1.2)) & (asymptote >= ruin[-1] / 3)
         if near.sum() > 1:
-            ax.plot(u[1:][near], asymptote[near], "--", color=line.get_color(), alpha=0.6, label="asymptote")
+            ax.plot(u[near], asymptote[near], "--", color="black", lw=1, label="asymptote")
     ax.set_title(_wrapped(tail.describe()), fontsize="medium")
     ax.legend()
     return ax

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import re
 import secrets
 import shutil
 from abc import ABC, abstractmethod
@@ -70,7 +71,8 @@ def cell(value: object, digits: int = 6) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 and value % 1 == 0 else f"{value:.{digits}g}"
+        is_whole = 10**digits <= abs(float(value)) < 1e12 and value.is_integer()
+        return f"{value:.0f}" if is_whole else f"{value:.{digits}g}"
     return str(value)
 
 
@@ -101,12 +103,14 @@ def rounded_up(error: float) -> str:
 
 
 def aligned(cells: dict[str, list[str]]) -> str:
-    """Columns of text under their headings: numbers to the right, words to the left."""
+    """Columns of text under their headings: words to the left, and numbers by their decimal points."""
     columns = []
     for name, column in cells.items():
-        width = max(map(len, [name, *column]))
         is_words = any(text[:1].isalpha() and text != "inf" for text in column)
-        columns.append([text.ljust(width) if is_words else text.rjust(width) for text in [name, "-" * width, *column]])
+        texts = column if is_words else _by_point(column)
+        width = max(map(len, [name, *texts]))
+        rule = "-" * min(width, max(len(name), 40))
+        columns.append([text.ljust(width) if is_words else text.rjust(width) for text in [name, rule, *texts]])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
@@ -151,6 +155,14 @@ def _draft_of(path: PathName) -> Iterator[Path | None]:
     finally:
         if draft:
             draft.unlink(missing_ok=True)
+
+
+def _by_point(numbers: list[str]) -> list[str]:
+    points = [len(re.split(r"[.e]", text, maxsplit=1)[0]) for text in numbers]
+    last = max(points, default=0)
+    shifted = [" " * (last - point) + text for text, point in zip(numbers, points, strict=True)]
+    width = max(map(len, shifted), default=0)
+    return [text.ljust(width) for text in shifted]
 
 
 def _deliver(text: str, path: PathName | None) -> str:

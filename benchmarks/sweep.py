@@ -1,0 +1,38 @@
+"""How much faster a sweep of 2,000 models is on two processes than on one. Run it on an idle machine."""
+
+import time
+
+import numpy as np
+from scipy import stats
+
+import ide_fd
+
+
+def measure(models: int = 2000) -> dict[str, float]:
+    """The seconds on one process and on two, their start included, and the ratio."""
+    model = ide_fd.RiskModel(
+        premium=1.2,
+        claims=ide_fd.Jumps(rate=1, size=stats.lognorm(s=1, scale=0.6)),
+        investment=ide_fd.Investment(mean_return=0.08, volatility=0.2, risk_free=0.02),
+    )
+    grid = {"investment.share": np.linspace(0.1, 1, 20), "claims.size.s": np.linspace(0.5, 1.2, models // 20)}
+    ide_fd.sweep(model, {"premium": [1.2]}, capital=0)  # so that neither run pays for the imports
+
+    seconds, tables = [], []
+    for jobs in (1, 2):
+        start = time.perf_counter()
+        tables.append(ide_fd.sweep(model, grid, capital=[0, 10, 100], jobs=jobs))
+        seconds.append(time.perf_counter() - start)
+    if not (tables[0].converged and np.allclose(tables[0].ruin, tables[1].ruin, rtol=1e-9, atol=1e-13)):
+        raise RuntimeError("the two sweeps did not both solve every model, so their times say nothing")
+    return {
+        "models": tables[0].status.size,
+        "one_process_seconds": seconds[0],
+        "two_processes_seconds": seconds[1],
+        "speed_up": seconds[0] / seconds[1],
+    }
+
+
+if __name__ == "__main__":
+    for name, figure in measure().items():
+        print(f"{name.replace('_', ' ')}: {figure:.4g}")

@@ -1,0 +1,79 @@
+"""The command `ide-fd`: parsing and printing only."""
+
+import os
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, print_result, steady_interrupts, tell
+from ide_fd.cli.parser import parser
+from ide_fd.cli.report import Answer
+from ide_fd.errors import ModelError
+from ide_fd.plots import picture_format, save_figure
+from ide_fd.tables import Tabular, check_writable, write_whole
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        with steady_interrupts():
+            return _run(parser().parse_args(arguments))
+    except ModelError as error:
+        tell(f"error: {error}")
+        return BAD_INPUT
+    except BrokenPipeError:  # the reader has all that it wants, as `head` does
+        return CLOSED_PIPE
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return INTERRUPTED
+
+
+def _run(options: Namespace) -> int:
+    from ide_fd.cli import commands
+    from ide_fd.files.model_file import load_model
+
+    _check_files(options)
+    # Warnings wait for the end: there they are seen, and bad input leaves one message only.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", UserWarning)
+        model = load_model(options.model)
+        with Progress(options.command) as progress:
+            answer: Answer = getattr(commands, options.command.replace("-", "_"))(model, options, progress)
+        try:
+            _deliver(answer.table, options.format, options.output)
+            if options.plot and answer.status != INTERRUPTED:
+                save_figure(answer.figure(), options.plot)
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                tell(f"warning: {message}")
+    if answer.message:
+        tell(answer.message)
+    return answer.status
+
+
+def _deliver(table: Tabular, form: str | None, output: str | None) -> None:
+    writers = {"csv": table.to_csv, "json": table.to_json}
+    form = form or (output or "").rpartition(".")[2].lower()
+    text = writers[form]() if form in writers else f"{table}\n"
+    if output is None:
+        print_result(text)
+    else:
+        write_whole(output, text)
+
+
+def _check_files(options: Namespace) -> None:
+    """Refuse now what would fail, or do harm, after the work is done."""
+    taken = {options.model: "the model file"}
+    if options.plot is not None:
+        picture_format(options.plot)
+    for flag, path in (("--output", options.output), ("--plot", options.plot)):
+        if path is None:
+            continue
+        check_writable(path)
+        for other, use in taken.items():
+            if os.path.realpath(path) == os.path.realpath(other):
+                raise ModelError(f"{flag} {path} would overwrite {use}: give another name")
+        taken[path] = f"the file of {flag}"

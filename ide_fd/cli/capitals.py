@@ -1,0 +1,65 @@
+"""Round capitals that span a curve, for a user who gave none."""
+
+import math
+import warnings
+
+import numpy as np
+
+from ide_fd.core.curve import Function
+from ide_fd.errors import ModelError
+from ide_fd.methods.solve import solve
+from ide_fd.risk.model import RiskModel
+
+MOST_ROWS = 14
+
+
+def spanning(model: RiskModel, ruin: Function, least: float = 1e-4) -> list[float]:
+    """0, and round values from where ψ begins to fall to where it is `least` times ψ(0)."""
+    # The unit of money is the user's, so look everywhere.
+    ladder = np.array([float(f"{digit}e{power}") for power in range(-200, 201) for digit in (1, 2, 5)])
+    values, top = ruin(ladder), ruin(np.zeros(1))[0]
+    if not values[-1] < 0.9 * top:
+        return _by_scale(model)
+    first = max(int(np.argmax(values < 0.9 * top)) - 1, 0)
+    last = int(np.argmax(values <= max(least * top, values[-1])))
+    if last - first < 5:
+        return up_to(ladder[last])
+    # A long tail gets whole decades, and then every few of them.
+    step = 1 if last - first < MOST_ROWS else 3 * math.ceil((last - first) / 3 / (MOST_ROWS - 3))
+    start = first if step == 1 else first - first % 3
+    return [0.0, *ladder[start : last + step : step].tolist()]
+
+
+def spanning_ruin(model: RiskModel, horizon: float | None = None, least: float = 1e-4) -> list[float]:
+    """The same from a rough solve, of which nothing else is used."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return spanning(model, solve(model, rtol=1e-2, atol=1e-7, horizon=horizon).ruin, least)
+    except ModelError:  # the command may still have an answer, or else its own message
+        return _by_scale(model)
+
+
+def three(model: RiskModel, horizon: float | None) -> list[float]:
+    """A small, a middling and a large capital, for commands with many rows or much work for each."""
+    capitals = spanning_ruin(model, horizon, least=0.01)
+    return [capitals[0], capitals[len(capitals) // 2], capitals[-1]]
+
+
+def up_to(end: float) -> list[float]:
+    """At most ten even, round steps from 0, and `end`."""
+    digit, power = _round_above(end / 10)
+    steps = (float(f"{digit * count}e{power}") for count in range(11))
+    return [*(value for value in steps if value < end), float(end)]
+
+
+def _by_scale(model: RiskModel) -> list[float]:
+    """A flat curve has no scale of its own, so take that of the jumps."""
+    medians = [float(flow.law.bulks[:, 1].max()) for flow in model.dynamics.flows]
+    digit, power = _round_above(max(medians or [abs(model.premium), model.diffusion]) or 1)
+    return [float(f"{digit * multiple}e{power}") for multiple in (0, 1, 10, 100)]
+
+
+def _round_above(value: float) -> tuple[int, int]:
+    """The least of 1, 2 or 5 times a power of ten that is not below the value, as that digit and that power."""
+    mantissa, power = f"{value:e}".split("e")
+    return next(digit for digit in (1, 2, 5, 10) if digit >= float(mantissa)), int(power)

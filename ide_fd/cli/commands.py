@@ -1,0 +1,194 @@
+"""One function for each command: it calls the library, and lays out the result."""
+
+import math
+import secrets
+from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+import ide_fd
+from ide_fd.cli import capitals
+from ide_fd.cli.cluster import dask_client
+from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
+from ide_fd.cli.report import Answer, Report, curve, one_panel
+from ide_fd.core.equations.solution import Solution
+from ide_fd.errors import ModelError
+from ide_fd.plots import ruin_label
+from ide_fd.risk.model import RiskModel
+from ide_fd.risk.solution import RuinSolution
+from ide_fd.studies.sweep import SweepInterrupted
+from ide_fd.studies.sweep import sweep as run_sweep
+from ide_fd.studies.sweep_table import FAILED, check_drawable, trouble
+from ide_fd.tables import cell, rounded_up, supported
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def solve(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    if options.target:  # a probability near atol would be lost in it
+        options.atol = min(options.atol, 1e-5 * options.target)
+    solution = ide_fd.solve(model, options.method, options.rtol, options.atol, horizon=options.horizon)
+    u = options.capital or capitals.spanning(model, solution.ruin)
+    data, cells = _rows(u, "ruin", solution.ruin(u), solution.error(u))
+    tail = solution.tail
+    about = {
+        "method": solution.method,
+        "converged": solution.converged,
+        "horizon": solution.horizon,
+        "certain_ruin": solution.certain_ruin,
+        "tail": {"kind": tail.kind, "exponent": tail.exponent, "constant": tail.constant},
+    }
+    summary = _summary(model, horizon=solution.horizon)
+    if solution.certain_ruin:
+        summary.append(("certain ruin", solution.certain_ruin))
+    else:
+        summary += [("method", f"{solution.method}; {_accuracy(solution.converged, options)}")]
+        summary += [("tail", tail.describe())]
+    target, conclusion = ({}, None) if options.target is None else _target(solution, options.target)
+    return Answer(Report(data, about | target, summary, cells, conclusion, tuple(target)), one_panel(solution.plot))
+
+
+def simulate(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    u = options.capital or capitals.spanning_ruin(model, options.horizon, least=0.01)
+    seed = secrets.randbelow(10**9) if options.seed is None else options.seed
+    estimate = ide_fd.simulate(model, u, options.paths, options.horizon, seed, progress)
+    cells = {"capital": [cell(capital, 10) for capital in u]}
+    # A standard error is a spread and not a bound: by custom it has two digits, and the estimate as many places.
+    places = [max(1 - math.floor(math.log10(stderr)), 1) for stderr in estimate.stderr]
+    for name in ("ruin", "stderr"):
+        cells[name] = [f"{value:.{count}f}" for value, count in zip(getattr(estimate, name), places, strict=True)]
+    if estimate.undecided.any():
+        cells["undecided"] = list(map(str, estimate.undecided))
+
+    def draw(ax: "Axes") -> None:
+        ax.errorbar(u, estimate.ruin, 2 * estimate.stderr, fmt="o", ms=3, capsize=3, label="± 2 standard errors")
+        ax.legend()
+
+    about = {"paths": estimate.paths, "seed": seed, "horizon": options.horizon}
+    report = Report(estimate.columns(), about, _summary(model, **about), cells)
+    return Answer(report, one_panel(draw, ruin_label(options.horizon)))
+
+
+def gerber_shiu(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    penalty = (lambda surplus, deficit: deficit) if options.penalty == "deficit" else None
+    value = ide_fd.gerber_shiu(model, options.discount, penalty, options.rtol, options.atol)
+    u = options.capital or capitals.spanning(model, value)
+    terms = {"discount": options.discount, "penalty": options.penalty}
+    return _values(model, options, value, u, terms, "expected discounted penalty at ruin")
+
+
+def dividends(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    value = ide_fd.dividends(model, options.barrier, options.discount, options.rtol, options.atol)
+    u = options.capital or capitals.up_to(options.barrier)
+    terms = {"barrier": options.barrier, "discount": options.discount}
+    return _values(model, options, value, u, terms, "expected present value of the dividends")
+
+
+def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    u, bounds = options.capital or capitals.three(model, options.horizon), tuple(options.bounds)
+    found = []
+    for capital in u:
+        found.append(ide_fd.best_share(model, capital, bounds, options.rtol, options.atol, horizon=options.horizon))
+        progress(len(found), len(u))
+    shares, converged = [best.share for best in found], all(best.converged for best in found)
+    data, cells = _rows(u, "ruin", [best.ruin for best in found], [best.error for best in found])
+    data = {"capital": u, "share": shares} | data
+    # ψ is flat at its minimum, so the share has half the digits of ψ.
+    places = min(max(round(-math.log10(options.rtol or 1e-6) / 2), 1), 5)
+    cells = {"capital": cells["capital"], "share": [f"{share:.{places}f}" for share in shares]} | cells
+    summary = _summary(model, horizon=options.horizon, shares=f"from {bounds[0]:g} to {bounds[1]:g}")
+    summary.append(("accuracy", _accuracy(converged, options)))
+    report = Report(data, {"bounds": bounds, "horizon": options.horizon, "converged": converged}, summary, cells)
+    points = zip(*sorted(zip(u, shares, strict=True)), strict=True)
+    return Answer(report, one_panel(lambda ax: ax.plot(*points, "o-"), "best share in the risky asset"))
+
+
+def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    parameters = dict(options.vary)
+    if len(parameters) < len(options.vary):
+        raise ModelError("--vary names a parameter twice: list all its values at once, as in premium=1.1,1.2")
+    if options.plot:
+        check_drawable(len(parameters))
+    u = options.capital or capitals.three(model, options.horizon)
+    settings = _given(options, "jobs", "method", "rtol", "atol", "horizon")
+    with nullcontext() if options.scheduler is None else dask_client(options.scheduler) as executor:
+        try:
+            table = run_sweep(model, parameters, u, executor, progress=progress, **settings)
+        except SweepInterrupted as stop:
+            message = f"interrupted: {stop}; their rows are in {options.output or 'the output'}"
+            return Answer(stop.table, stop.table.figure, INTERRUPTED, message)
+    failures = trouble(table, FAILED, "failed")
+    if (table.status == FAILED).all():
+        return Answer(table, table.figure, NO_RESULT, f"error: {failures}")
+    return Answer(table, table.figure, message=failures and f"warning: {failures}")
+
+
+def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    from ide_fd.studies.convergence import convergence, error_budget
+
+    settings = _given(options, "map", "quadrature", "cut", "order", "points")
+    if options.cut:
+        settings["cut"] = options.cut[0] if len(options.cut) == 1 else tuple(options.cut)
+    if not options.budget:
+        study = convergence(model, options.method, progress=progress, **settings)
+        return Answer(study, study.figure)
+    if options.method != "fd" or len(options.order or ()) > 1 or len(options.points or ()) > 1:
+        raise ModelError("--budget studies one grid of finite differences: give one --order, one --points, no --method")
+    settings |= {name: values[0] for name, values in _given(options, "order", "points").items()}
+    budget = error_budget(model, **settings)
+    return Answer(budget, one_panel(budget.plot))
+
+
+def compare(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    from ide_fd.studies.compare import compare
+
+    study = compare(model, progress=progress)
+    return Answer(study, study.figure)
+
+
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    """The options that the user set. The others keep the library's defaults."""
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def _rows(
+    capital: list[float], name: str, values: Iterable[float], errors: Iterable[float]
+) -> tuple[dict[str, list[Any]], dict[str, list[str]]]:
+    """Columns for programs, and for readers."""
+    data = {"capital": capital, name: list(map(float, values)), "error": list(map(float, errors))}
+    return data, {
+        "capital": [cell(u, 10) for u in capital],
+        name: list(map(supported, data[name], data["error"])),
+        "error": list(map(rounded_up, data["error"])),
+    }
+
+
+def _values(
+    model: RiskModel, options: Namespace, value: Solution, u: list[float], terms: dict[str, object], label: str
+) -> Answer:
+    data, cells = _rows(u, "value", value(u), value.error(u))
+    summary = [*_summary(model, **terms), ("value", label), ("accuracy", _accuracy(value.converged, options))]
+    return Answer(Report(data, terms | {"converged": value.converged}, summary, cells), curve(value, u, label))
+
+
+def _summary(model: RiskModel, **terms: object) -> list[tuple[str, str]]:
+    return [*model.describe(), *((name, cell(term, 10)) for name, term in terms.items() if term is not None)]
+
+
+def _accuracy(converged: bool, options: Namespace) -> str:
+    return f"{'within' if converged else 'NOT within'} the tolerance (rtol {options.rtol:g}, atol {options.atol:g})"
+
+
+def _target(solution: RuinSolution, target: float) -> tuple[dict[str, object], str]:
+    """The capital for a target: as facts, and as a sentence with no more digits than the error of ψ supports."""
+    capital = solution.capital(target)
+    facts: dict[str, object] = {"target": target, "target_capital": capital}
+    if math.isinf(capital):
+        return facts, f"No finite capital brings the probability of ruin down to {target:g}."
+    error = 0.0
+    if capital and target:
+        fall = solution.ruin(0.999 * capital) - solution.ruin(1.001 * capital)
+        error = solution.error(capital) * 0.002 * capital / fall if fall > 0 else capital
+    return facts, f"The least capital with a probability of ruin of at most {target:g} is {supported(capital, error)}."

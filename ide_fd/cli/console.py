@@ -1,0 +1,125 @@
+"""Standard output and standard error, whatever they are connected to."""
+
+import math
+import os
+import signal
+import sys
+import threading
+import time
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self, TextIO
+
+from ide_fd.errors import ModelError
+
+# Exit statuses. The last two are the shell's: 128 and the number of the signal.
+NO_RESULT, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+
+_SPELLINGS = {
+    **{"−": "-", "–": "-", "—": "-", "·": "*", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "≈": "~", "∼": "~"},
+    **{"′": "'", "″": "''", "²": "^2", "³": "^3", "∞": "inf", "→": "->", "√": "sqrt", "λ": "lambda"},
+}
+
+
+def print_result(text: str) -> None:
+    """Write to standard output."""
+    try:
+        _write(sys.stdout, text)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise ModelError(f"cannot write to standard output: {error.strerror}. Give --output FILE") from None
+
+
+def tell(message: str) -> None:
+    """Write a message to standard error."""
+    _aside(f"ide-fd: {_harmless(message)}\n")
+
+
+class Progress:
+    """A `(done, total)` callable: a bar on a terminal, and a line now and then in a log. A quick run shows nothing."""
+
+    def __init__(self, label: str, delay: float = 1.0) -> None:
+        self._label, self._due, self._shown = label, time.monotonic() + delay, ""
+        self._first: tuple[float, int] | None = None  # the pace is taken from here on, without the time to start
+        self._is_terminal = bool(sys.stderr and sys.stderr.isatty())
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        start, before = self._first = self._first or (now, done)
+        if now < self._due:
+            return
+        self._due = now + (0.1 if self._is_terminal else 10)
+        share = done / max(total, 1)
+        text = f"{done:,}/{total:,} ({share:.0%})"
+        if now > start + 2 and before < done < total:
+            text += f", about {math.ceil((now - start) * (total - done) / (done - before)):,} s left"
+        if self._is_terminal:
+            self._shown = f"{self._label} [{'#' * int(20 * share):20}] {text}".ljust(len(self._shown))
+            _aside(f"\r{self._shown}")
+        else:
+            tell(f"{self._label}: {text}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._shown:
+            _aside(f"\r{' ' * len(self._shown + '^C')}\r")
+
+
+@contextmanager
+def steady_interrupts() -> Iterator[None]:
+    """Take Ctrl-C once a second at most, so that a doubled one does not stop the saving of what is finished."""
+    last = -math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() > last + 1:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _aside(text: str) -> None:
+    with suppress(OSError):  # a lost message must not cost the result
+        _write(sys.stderr, text)
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        raise OSError(0, "it is closed")
+    if not text.isascii():
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        text = text.translate({ord(char): _spelt(char) for char in set(text) if not char.encode(encoding, "ignore")})
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        # Python flushes again as it exits, and would report the same failure with a traceback.
+        with suppress(OSError), open(os.devnull, "w") as void:  # noqa: PTH123
+            os.dup2(void.fileno(), stream.fileno())
+        raise
+
+
+def _spelt(char: str) -> str:
+    """A character in ASCII, for a console that lacks it: ψ is "psi"."""
+    name = unicodedata.name(char, "")
+    if name.startswith("GREEK SMALL LETTER") and char not in _SPELLINGS:
+        return name.split()[-1].lower()
+    return _SPELLINGS.get(char) or unicodedata.normalize("NFKD", char).encode("ascii", "ignore").decode() or "?"
+
+
+def _harmless(text: str) -> str:
+    """Messages quote files, whose control characters a terminal would obey."""
+    return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char != "\n" else char for char in text)

@@ -1,0 +1,90 @@
+"""Run many small tasks: here, on local processes or on any executor."""
+
+import math
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from queue import SimpleQueue
+from typing import TypeVar
+
+T = TypeVar("T")
+
+LARGEST_BATCH = 50  # a batch of default solves then takes a fraction of a second, which is all that Ctrl-C loses
+
+
+def results(
+    task: Callable[[int], T], count: int, executor: Executor | None, jobs: int
+) -> Generator[tuple[int, T | Exception], None, None]:
+    """Yield (i, task(i)) for each i below `count` as it finishes, or (i, the reason why its batch was lost).
+
+    Closing the generator withdraws the work that is left.
+    """
+    # Batches grow as the root of the count: few enough to be cheap to send, and enough to keep all workers busy.
+    size = min(math.ceil(math.sqrt(count) / 2), LARGEST_BATCH)
+    batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    futures: dict[Future[list[T]], range] = {}
+    if executor is not None:
+        try:
+            yield from _gathered(task, batches, executor, futures)
+        finally:
+            for future in futures:
+                future.cancel()
+    elif min(jobs, len(batches)) > 1:
+        with _processes(min(jobs, len(batches))) as pool:
+            yield from _gathered(task, batches, pool, futures)
+    else:
+        yield from enumerate(map(task, range(count)))
+
+
+def _gathered(
+    task: Callable[[int], T], batches: list[range], executor: Executor, futures: dict[Future[list[T]], range]
+) -> Iterator[tuple[int, T | Exception]]:
+    # Unlike `as_completed`, a callback also hears of a future that is cancelled because its executor shuts down.
+    finished: SimpleQueue[Future[list[T]]] = SimpleQueue()
+    for batch in batches:
+        try:
+            future = executor.submit(_run, task, batch)
+        except Exception as error:  # it is broken or shut down, but may have finished earlier batches
+            future = Future()
+            future.set_exception(error)
+        futures[future] = batch
+        future.add_done_callback(finished.put)
+    for _ in batches:
+        future = finished.get()
+        try:
+            yield from zip(futures[future], future.result(), strict=True)
+        except Exception as error:
+            yield from ((index, error) for index in futures[future])
+
+
+def _run(task: Callable[[int], T], batch: range) -> list[T]:
+    return [task(index) for index in batch]
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    """A pool that does not wait for its workers if the caller leaves early."""
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(count, initializer=_follow_parent) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            raise
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
