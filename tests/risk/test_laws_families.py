@@ -119,6 +119,12 @@ def test_means_that_scipy_lacks_or_that_barely_exist():
     assert as_law(stats.burr12(0.5, 2)).mean == as_law(stats.ncf(3, 2, 1)).mean == as_law(stats.zipf(2)).mean == INF
 
 
+def test_a_narrow_peak_is_found():
+    law = as_law(stats.truncnorm(-1e6, INF, loc=1e6))
+    assert law.sf(1e6 + np.array([-1, 0, 9])) == pytest.approx(special.ndtr([1, 0, -9]), rel=1e-11, abs=0)
+    assert as_law(stats.truncate(stats.Normal(mu=1e6), lb=0)).mean == pytest.approx(1e6, rel=1e-13)
+
+
 def test_a_lattice_is_right_beyond_its_listed_atoms():
     law = as_law(stats.zipf(2.5))
     y = np.array([0.5, 7, 1e6 + 0.7, 1e12])

@@ -142,7 +142,8 @@ def _new_style(size: Any) -> Law:
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(size).__mro__):
         law = _Lattice(quiet(size.pmf), quiet(lambda k: size.logpmf(np.round(k))), float(lower), float(upper), 0.0)
     else:
-        form = Form(float(lower), float(upper), quiet(size.ccdf), quiet(size.pdf), quiet(size.logpdf))
+        ccdf, pdf, logpdf, iccdf = map(quiet, (size.ccdf, size.pdf, size.logpdf, size.iccdf))
+        form = Form(float(lower), float(upper), ccdf, pdf, logpdf, isf=iccdf)
         law = _Continuous(from_density(form, has_sf=True))
     # Its text may leave out digits, or be shared by two formulas; some values of the law tell them apart.
     law.source, law.label, law.identity = size, label, (repr(size), law.bulks.tobytes(), law.mean)

@@ -1,6 +1,7 @@
 """The integral of a function from x to the end of an interval, tabulated once and accurate in relative terms."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -41,13 +42,17 @@ class Remainder:
             self._sums = running_sum(np.append(areas, beyond))
         self.total = float(self._sums[0])
 
+    @cached_property
+    def _powers(self) -> Array:
+        return np.asarray(_TO_MEANS.T @ self._series.T)[::-1]
+
     def __call__(self, x: Array) -> Array:
         x = np.clip(x, self.edges[0], self.edges[-1])
         panel = np.searchsorted(self.edges[1:-1], x)
         length = self.edges[panel + 1] - x
         t = 1 - 2 * length / np.diff(self.edges)[panel]
         mean = np.zeros_like(t)
-        for coefficients in (_TO_MEANS.T @ self._series.T)[::-1]:
+        for coefficients in self._powers:
             mean *= t
             mean += coefficients.take(panel)
         return np.asarray(self._sums[panel + 1] + length * mean)

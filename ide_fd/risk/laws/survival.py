@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ide_fd.core.curve import Array, Function
 from ide_fd.errors import AccuracyWarning, ModelError
@@ -80,12 +81,14 @@ def from_density(form: Form, *, has_sf: bool) -> Form:
     """`form` with a tabulated survival function. `has_sf` says that its own is a formula to fall back on."""
     table, mass = tabulate(form, per_octave=1)
     if not abs(mass - 1) <= WHOLE and not (has_sf and mass > 0.999):  # the first search may have stepped over a peak
-        table, mass = tabulate(form, per_octave=64)
+        table, mass = tabulate(form, 1, form.bulk) if has_sf else tabulate(form, per_octave=64)
     if abs(mass - 1) <= WHOLE:
         return table
     # A density that is infinite at an end other than 0 has mass between that end and the next float.
-    if has_sf and not (abs(mass - 1) < 1e-10 and _cancels(form)):
-        return replace(form, kinks=table.kinks)
+    if has_sf and mass > 1e-3 and not (abs(mass - 1) < 1e-10 and _cancels(form)):
+        gap = np.abs(form.survival(table.bulk) - table.survival(table.bulk)).max()
+        if gap < 2 * abs(mass - 1) + 1e-6:  # else its own is a numerical integral that missed the peak
+            return replace(form, kinks=table.kinks)
     if not abs(mass - 1) < 1e-3:
         raise ModelError(
             f"its density integrates to {mass:.6g}, not 1: check its formula, and give the ends of its support"
@@ -122,14 +125,16 @@ def from_distribution(form: Form, signed_cdf: Function) -> Form:
     return replace(result, pdf=difference)
 
 
-def tabulate(form: Form, per_octave: int) -> tuple[Form, float]:
-    """`form` with the normalized integral of its density for a survival function, and the mass that was found."""
+def tabulate(form: Form, per_octave: int, marks: ArrayLike = ()) -> tuple[Form, float]:
+    """`form` with the normalized integral of its density for a survival function, and the mass that was found.
+
+    The density is searched for at `per_octave` points in each doubling of x, and at the `marks`.
+    """
     lower, upper = form.lower, form.upper
     # The odd offset keeps round numbers off the edges, where a kink would pass unseen.
     x = lower + 2.0 ** (np.arange(-1000 * per_octave, 500 * per_octave) / per_octave + 0.0137)
-    x = np.unique(x[(x > lower) & (x < upper)])
     x = np.append(x, upper - (upper - lower) * np.array([0.2371, 0.0113])) if upper < math.inf else x
-    x = np.unique(x)
+    x = np.union1d(x[(x > lower) & (x < upper)], marks)
     density = form.density(x)
     (found,) = np.nonzero((density > TINY) & (density < math.inf))
     if not len(found):
@@ -140,11 +145,12 @@ def tabulate(form: Form, per_octave: int) -> tuple[Form, float]:
     end, index, beyond = upper, math.inf, 0.0
     if upper == math.inf:
         end = _last(lambda x: form.density(x) > TINY, x[found[-1]], x[min(found[-1] + 1, len(x) - 1)])
-        before, last = form.density(end * np.array([0.99, 1]))
-        if last > 1e3 * TINY and before * end > 1e-25 * masses.max():  # the density stops, with no word of it
+        peak = min(x[found[masses.argmax()]], end * (1 - 1e-9))
+        before, last = form.density(np.array([end - 0.01 * (end - peak), end]))
+        if last > 1e20 * TINY and before * end > 1e-25 * masses.max():  # the density stops, with no word of it
             upper = end = float(f"{end:.14g}")
         else:
-            index = _local_index(form, end)
+            index = _local_index(form, peak, end)
             beyond = last * end / index
     edges = np.unique(np.clip(np.concatenate([[start, end], x, form.kinks]), start, end))
     table = Remainder(form.density, edges, beyond)
@@ -160,13 +166,13 @@ def tabulate(form: Form, per_octave: int) -> tuple[Form, float]:
         return result
 
     kinks = form.kinks if len(form.kinks) else _kinks(table, lower, upper)
-    return replace(form, upper=upper, sf=sf, pdf=lambda x: form.pdf(x) / mass, kinks=kinks), mass
+    return replace(form, upper=upper, sf=sf, pdf=lambda x: form.pdf(x) / mass, kinks=kinks, isf=None), mass
 
 
-def _local_index(form: Form, end: float) -> float:
+def _local_index(form: Form, peak: float, end: float) -> float:
     """The index of a power tail that continues the density at `end`. A long baseline, if it agrees, has more digits."""
-    shares = np.array([0.99, 0.5, 1e-10])
-    near, wide, far = np.log(form.density(end * shares) / form.density(np.array([end]))) / -np.log(shares) - 1
+    x = peak + (end - peak) * np.array([0.99, 0.5, 1e-10])
+    near, wide, far = np.log(form.density(x) / form.density(np.array([end]))) / np.log(end / x) - 1
     return float(far if abs(far - near) < 1e-9 * near else max(near, wide, 1e-3))
 
 
