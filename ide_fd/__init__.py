@@ -14,6 +14,8 @@ from ide_fd.risk.gerber_shiu import gerber_shiu
 from ide_fd.risk.laws import Layer, Mixture, Sample
 from ide_fd.risk.model import Investment, Jumps, RiskModel
 from ide_fd.studies.best_share import best_share
+from ide_fd.studies.compare import compare
+from ide_fd.studies.convergence import convergence, error_budget
 
 __all__ = [
     "AccuracyWarning",
@@ -30,8 +32,11 @@ __all__ = [
     "Robin",
     "Sample",
     "best_share",
+    "compare",
+    "convergence",
     "discretize",
     "dividends",
+    "error_budget",
     "gerber_shiu",
     "load_model",
     "simulate",

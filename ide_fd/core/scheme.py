@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -29,7 +30,12 @@ MAPS = ("fitted", "algebraic", "uniform")
 FEWEST_POINTS = 20
 MOST_POINTS = 100_000
 MOST_PLAIN_POINTS = 3_200  # the system of a plain grid is dense
+MOST_GAUSS_POINTS = 16
 TIME_STEPS = 64
+ROUNDING = 2.0**-53
+SMOOTHING = 4  # passes of a three-point mean, which spread a jump in the panels' width over some five of them
+
+Cut: TypeAlias = float | tuple[float | None, float | None] | None
 
 
 @dataclass(frozen=True)
@@ -47,13 +53,15 @@ class Scheme:
     order: int = HIGHEST_ORDER
     map: str | Callable[[Array], Array] = "fitted"
     quadrature: int = 6
-    cut: float | tuple[float | None, float | None] | None = None
+    cut: Cut = None
 
     def __post_init__(self) -> None:
         if self.method not in DIRECT_METHODS:
             raise ModelError(f'method is {self.method!r}, which has no fixed size or order: give "fd" or "volterra"')
         object.__setattr__(self, "order", whole_number("order", self.order, at_least=2, at_most=HIGHEST_ORDER))
-        object.__setattr__(self, "quadrature", whole_number("quadrature", self.quadrature, at_least=1, at_most=16))
+        object.__setattr__(
+            self, "quadrature", whole_number("quadrature", self.quadrature, at_least=1, at_most=MOST_GAUSS_POINTS)
+        )
         if self.order % 2:
             raise ModelError(f"order is {self.order}: give an even number from 2 to {HIGHEST_ORDER}")
         if not callable(self.map) and self.map not in MAPS:
@@ -82,7 +90,9 @@ class Fixed:
     """One solve at a fixed size."""
 
     result: Result
+    cells: int
     nonzeros: int
+    round_off: float  # about the largest error that rounding alone can cause
 
 
 class Family:
@@ -95,35 +105,61 @@ class Family:
     def system(self, scheme: Scheme, points: int) -> tuple[Array, System]:
         """The nodes and the system of finite differences."""
         with np.errstate(all="ignore"):
-            grid = self._grid(scheme, scheme.checked_points(points))
-            return grid.nodes, Differences(self.problem, grid, scheme.order, Quadrature(scheme.quadrature)).system()
+            points = scheme.checked_points(points)
+            return self.grid(scheme, points).nodes, self._assemble(scheme, points)[0]
+
+    def approximate(self, scheme: Scheme, points: int, steps: int = TIME_STEPS) -> Approximation:
+        """The solution at this size, with no estimate of its error."""
+        with np.errstate(all="ignore"):
+            system, function = self._assemble(scheme, points)
+            return function(system.solve(self.problem.time, steps))
 
     def solve(self, scheme: Scheme, points: int) -> Fixed:
         """Solve at this size, and at a smaller one for the error estimate."""
         with np.errstate(all="ignore"):
-            points = scheme.checked_points(points)
-            solution, nonzeros = self._approximate(scheme, points, TIME_STEPS)
-            rougher = replace(scheme, quadrature=max(scheme.quadrature - 1, 1))
+            points, time = scheme.checked_points(points), self.problem.time
+            system, function = self._assemble(scheme, points)
+            z = system.solve(time, TIME_STEPS)
+            solution = function(z)
+            # Two grids may round alike, so see what one rounding of every term of every equation does.
+            noise = ROUNDING * (abs(system.matrix) @ np.abs(z))
+            rounded = function(z + replace(system, rhs=noise).solve(time, TIME_STEPS // 4))
+
             ratio = COMPANION if scheme.method == "fd" else 2
-            companion, _ = self._approximate(rougher, round(points / ratio), TIME_STEPS // 2)
+            rougher = replace(scheme, quadrature=max(scheme.quadrature - 1, 1))
+            companion = self.approximate(rougher, round(points / ratio), TIME_STEPS // 2)
             # The difference is ratio^order − 1 times the error, once both are small.
             safety = ROUGH_SAFETY if self.problem.is_rough else max(2, 3 / (ratio**scheme.order - 1))
-            defect = sum(solution.defects(self._span(solution), self.tolerance))
-            return Fixed(Comparison(solution, companion, self.tolerance).result(safety, 3, defect), nonzeros)
 
-    def _approximate(self, scheme: Scheme, points: int, steps: int) -> tuple[Approximation, int]:
+            comparison = Comparison(solution, companion, self.tolerance)
+            round_off = Comparison(solution, rounded, self.tolerance).result(1, 3, 0)
+            if scheme.map == "fitted" and scheme.cut is None:
+                parts = [round_off, comparison.result(safety, 3, sum(comparison.defects(self._span(solution))))]
+            else:  # the companion shares these cuts, and they may be too near for a closure to judge them
+                cuts = Comparison(solution, self.uncut, self.tolerance).result(2, 3, 0)
+                parts = [round_off, comparison.result(safety, 3, 0), cuts]
+            shares, largest = sum(part.shares for part in parts), sum(part.largest_error for part in parts)
+            result = replace(round_off, shares=np.asarray(shares), largest_error=largest)
+            cells = points - 1 if scheme.method == "fd" else _panels(scheme, points)
+            return Fixed(result, cells, system.nonzeros, round_off.largest_error)
+
+    def _assemble(self, scheme: Scheme, points: int) -> tuple[System, Callable[[Array], Approximation]]:
+        """The system, and what makes a function of its unknowns."""
         problem, order = self.problem, scheme.order
         if scheme.method == "fd":
-            differences = Differences(problem, self._grid(scheme, points), order, Quadrature(scheme.quadrature))
-            system = differences.system()
-            return Interpolant(differences, system.solve(problem.time, steps)), system.nonzeros
-        edges = resampled(problem, self._edges, max(points // order, 4))
+            differences = Differences(problem, self.grid(scheme, points), order, Quadrature(scheme.quadrature))
+            return differences.system(), partial(Interpolant, differences)
+        edges = resampled(problem, self._edges, _panels(scheme, points))
         panels = Panels(Tables(problem, edges, max(order, 6)), edges)
-        system = panels.system(order)
-        return panels.function(system.solve(problem.time, steps), order, continuous=False), system.nonzeros
+        return panels.system(order), partial(panels.function, terms=order, continuous=False)
 
     @cached_property
-    def _layout(self) -> Layout:
+    def uncut(self) -> Approximation:
+        """A solution that owes nothing to a scheme's own map and cuts."""
+        return self.approximate(Scheme(), POINTS_BEFORE_PANELS)
+
+    @cached_property
+    def fitted(self) -> Layout:
         """The fitted map, cut so far out that the ends cost nothing."""
         # A kink would draw all nodes to itself, so a rough problem gets no more than the first fit.
         most = FEWEST_POINTS if self.problem.is_rough else POINTS_BEFORE_PANELS
@@ -132,7 +168,14 @@ class Family:
 
     @cached_property
     def _edges(self) -> Array:
-        return solve_on_panels(self.problem, self.tolerance)[1]
+        """The adaptive mesh, with its grading evened out: jumps in the width would make the observed order erratic."""
+        edges, coordinate = solve_on_panels(self.problem, self.tolerance)[1], stretched(self.problem.end)
+        inner = (edges > 0) & (edges < self.problem.end)
+        t = coordinate.inverse(edges[inner])
+        for _ in range(SMOOTHING):
+            t[1:-1] = (t[:-2] + 2 * t[1:-1] + t[2:]) / 4
+        edges[inner] = coordinate.position(t)
+        return edges
 
     def _span(self, solution: Approximation) -> Span:
         """The cuts that a solution has in fact."""
@@ -141,29 +184,41 @@ class Family:
         anchors = max(first.anchors[0], low + 1), min(first.anchors[1], high - 1)
         return Span(self.problem, anchors, (anchors[0] - low, high - anchors[1]))
 
-    def _grid(self, scheme: Scheme, points: int) -> Grid:
-        problem, (first, last) = self.problem, scheme.cuts
-        if last is not None and last >= problem.end:
-            raise ModelError(f"cut is {last:g}, but the interval ends at {problem.end:g}: leave it out, or lower it")
-        if scheme.map == "fitted":
-            spacing, span = self._layout.spacing, self._layout.span
-            low, high = (
-                span.cut(side) if cut is None else float(stretched(problem.end).inverse(np.array(cut)))
-                for side, cut in ((BELOW, first), (ABOVE, last))
-            )
-            return Layout.of(spacing, Span(problem, (low, high), (0, 0))).grid(points)
+    def layout(self, scheme: Scheme) -> Layout:
+        """The fitted map, with the scheme's cuts."""
+        low, high = (
+            self.fitted.span.cut(side) if cut is None else float(stretched(self.problem.end).inverse(np.array(cut)))
+            for side, cut in zip((BELOW, ABOVE), scheme.cuts, strict=True)
+        )
+        if not high - low > 0.1:
+            first, last = stretched(self.problem.end).position(np.array([low, high]))
+            raise ModelError(f"cut leaves a grid from {first:.3g} to {last:.3g}: move its ends apart")
+        return Layout.of(self.fitted.spacing, Span(self.problem, (low, high), (0, 0)))
 
-        s, scale = np.linspace(0, 1, points), problem.features[:, 0].max()
+    def grid(self, scheme: Scheme, points: int) -> Grid:
+        problem, last = self.problem, scheme.cuts[1]
+        if any(cut and cut >= problem.end for cut in scheme.cuts):
+            raise ModelError(
+                f"cut is {scheme.cut}, but the interval ends at {problem.end:g}: leave it out, or lower it"
+            )
+        if scheme.map == "fitted":
+            return self.layout(scheme).grid(points)
+
+        s, scale = np.linspace(0, 1, points), problem.scales.max()
         if callable(scheme.map):
-            return Grid.through(_own_nodes(scheme.map, points))
+            return Grid.through(_own_nodes(scheme.map, points, problem.end))
         if scheme.map == "uniform":
             return Grid.through(s * (last or (problem.end if math.isfinite(problem.end) else 3 * scale)))
         last = last or (problem.end if math.isfinite(problem.end) else 1e6 * scale)
-        middle = min(math.exp(np.log(problem.features[:, 0]).mean()), last)
+        middle = min(math.exp(np.log(problem.scales).mean()), last)
         return Grid.through(middle * s / (1 - s + middle / last))
 
 
-def _own_nodes(function: Callable[[Array], Array], points: int) -> Array:
+def _panels(scheme: Scheme, points: int) -> int:
+    return max(points // scheme.order, 4)
+
+
+def _own_nodes(function: Callable[[Array], Array], points: int, end: float) -> Array:
     def at(s: Array) -> Array:
         try:
             return np.broadcast_to(np.asarray(function(s), dtype=float), s.shape)
@@ -175,4 +230,6 @@ def _own_nodes(function: Callable[[Array], Array], points: int) -> Array:
         nodes = at(np.linspace(0, 1, points + 1)[:-1])
     if nodes[0] != 0 or not np.all(np.isfinite(nodes)) or np.any(np.diff(nodes) <= 0):
         raise ModelError("map must rise from map(0) = 0 and be finite below s = 1, as lambda s: 10 * s / (1 - s) does")
+    if math.isfinite(end) and not math.isclose(nodes[-1], end):
+        raise ModelError(f"map ends at {nodes[-1]:g}, but the interval at {end:g}: make map(1) = {end:g}")
     return nodes

@@ -1,0 +1,146 @@
+"""Every method that applies to a model, side by side."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ide_fd.core.curve import Array, Curve, Tolerance
+from ide_fd.core.solve import DIRECT_METHODS, solve_problem
+from ide_fd.plots import axes, new_figure
+from ide_fd.risk.dynamics import Dynamics
+from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.ruin import ruin_equation
+from ide_fd.studies import pictures
+from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
+from ide_fd.studies.table import Study, formatted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+LOOSE, DEFAULT, STRICT = Tolerance(1e-3, 1e-7), Tolerance(), Tolerance(1e-9, 1e-13)
+
+
+@dataclass(frozen=True)
+class Row:
+    method: str
+    tolerance: Tolerance
+    errors: Errors
+    converged: bool = True
+    seconds: float = 0.0
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Study):
+    """Methods side by side. As a table it has a row for each method and tolerance."""
+
+    _subject: Subject
+    _rows: list[Row]
+    _left_out: str | None
+
+    def columns(self) -> dict[str, list[Any]]:
+        rows = self._rows
+        return {
+            "method": [row.method for row in rows],
+            "rtol": [row.tolerance.rtol for row in rows],
+            "atol": [row.tolerance.atol for row in rows],
+            "error": [row.errors.largest for row in rows],
+            "tail_error": [row.errors.in_tail for row in rows],
+            "estimate": [row.errors.estimate for row in rows],
+            "converged": [row.converged for row in rows],
+            "seconds": [row.seconds for row in rows],
+            "note": [row.note for row in rows],
+        }
+
+    def facts(self) -> dict[str, object]:
+        return {**self._subject.facts(), "left_out": self._left_out}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw how far each direct method lies from the reference along u, at the default tolerance."""
+        ax = axes(ax)
+        # A method that fails at a loose tolerance is not tried at the default one.
+        shown = {row.method: row for row in self._rows if row.method in DIRECT_METHODS and row.tolerance != STRICT}
+        errors = {f"{row.method} at rtol {row.tolerance.rtol:.0e}": row.errors.along for row in shown.values()}
+        pictures.errors_along(ax, self._subject, errors)
+        ax.set_title(f"Differences from {self._subject.reference.name}", fontsize="medium")
+        return ax
+
+    def figure(self) -> "Figure":
+        """The differences along u, and the error against the time."""
+        figure = new_figure(11, 4.6)
+        along, by_time = (axes(ax) for ax in figure.subplots(1, 2))
+        self.plot(along)
+        by_time.set(xlabel="seconds", ylabel=pictures.LARGEST_ERROR)
+        if pictures.explain_if_settled(by_time, self._subject):
+            return figure
+        for method in dict.fromkeys(row.method for row in self._rows):
+            rows = [row for row in self._rows if row.method == method]
+            errors = [row.errors.estimate if method == "ode" else row.errors.largest for row in rows]
+            label = "ode (its own estimate)" if method == "ode" else method
+            pictures.ladder(by_time, [row.seconds for row in rows], errors, [bool(row.note) for row in rows], label)
+        by_time.set_title("Work against precision", fontsize="medium")
+        by_time.legend()
+        return figure
+
+    def _cells(self) -> dict[str, list[str]]:
+        formats = dict.fromkeys(("error", "tail_error", "estimate"), ".1e") | {"rtol": ".0e", "atol": ".0e"}
+        columns = self.columns() | {"converged": ["yes" if row.converged else "no" for row in self._rows]}
+        return formatted(columns, formats | {"seconds": ".4f"})
+
+
+def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
+    """Solve a model by every method that applies, and measure each against the best reference that there is.
+
+    "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met. "ode" always
+    works to round-off, so it has one row. Nothing warns: the column `converged` says what was met.
+
+    progress: called as `progress(done, total)` before the first row and after each.
+
+    >>> from scipy import stats
+    >>> import ide_fd
+    >>> model = ide_fd.RiskModel(loading=0.25, claims=ide_fd.Jumps(rate=1, size=stats.expon()))
+    >>> ide_fd.compare(model).columns()["method"]
+    ['fd', 'fd', 'fd', 'volterra', 'volterra', 'volterra', 'ode']
+    """
+    from ide_fd.methods.ode import not_covered
+
+    report, subject = checked_progress(progress), Subject(checked(model))
+    why_not = not_covered(model.dynamics)
+    runs = [(method, tolerance) for method in DIRECT_METHODS for tolerance in (LOOSE, DEFAULT, STRICT)]
+    runs += [] if why_not else [("ode", STRICT)]
+
+    report(0, len(runs))
+    rows: list[Row] = []
+    for done, (method, tolerance) in enumerate(runs, start=1):
+        if subject.settled:
+            rows.append(Row(method, tolerance, Errors.none(), note="exact"))
+        elif all(row.converged for row in rows if row.method == method):
+            rows.append(_row(subject, model.dynamics, method, tolerance))
+        report(done, len(runs))
+    return Comparison(subject, rows, why_not and f"ode, since {why_not}")
+
+
+def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance) -> Row:
+    work = partial(_solve, dynamics, method, tolerance)
+    if tolerance == LOOSE:  # the first solve of a method loads its modules and fills its caches
+        work()
+    (curve, edges), seconds = timed(work)
+    errors, note = subject.errors(curve, edges), ""
+    if method == "ode":
+        errors, note = Errors(math.nan, math.nan, subject.accuracy, errors.along), "is the reference"
+    elif errors.largest <= 2 * subject.accuracy:
+        note = "reference"
+    return Row(method, tolerance, errors, curve.shortfall is None, seconds, note)
+
+
+def _solve(dynamics: Dynamics, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
+    """ψ, and the edges of its cells if it has any."""
+    from ide_fd.methods.ode import ode_ruin
+
+    if method == "ode":
+        return ode_ruin(dynamics, tolerance), None
+    equation = ruin_equation(dynamics)
+    result = solve_problem(equation.problem, tolerance, method)[0]
+    return equation.in_capital(result), result.approximation.edges

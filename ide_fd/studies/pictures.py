@@ -1,0 +1,67 @@
+"""What the pictures of the studies share."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ide_fd.core.curve import Array
+from ide_fd.plots import CAPITAL, MOST_DECADES, plain
+from ide_fd.studies.subject import TAIL, Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LARGEST_ERROR = "largest absolute error"
+MOST_TICKS = 7
+
+
+def explain_if_settled(ax: "Axes", subject: Subject) -> bool:
+    """With certain or impossible ruin there is no error to draw: say so instead."""
+    if subject.settled:
+        ax.text(0.5, 0.5, plain(textwrap.fill(subject.settled, 45)), ha="center", va="center", transform=ax.transAxes)
+    return bool(subject.settled)
+
+
+def ladder(ax: "Axes", x: Sequence[float], errors: Sequence[float], hollow: Sequence[bool], label: str) -> Any:
+    """Draw errors on logarithmic scales, with hollow marks on those that say little, and return their colour."""
+    ax.set(xscale="log", yscale="log")
+    at, y, chosen = np.array(x), _drawable(np.array(errors)), np.array(hollow)
+    color = ax.plot(at, y, "o-", label=label)[0].get_color()
+    if chosen.any():
+        ax.plot(at[chosen], y[chosen], "o", color=color, markerfacecolor="white")
+    return color
+
+
+def label_ticks(ax: "Axes", sizes: Array) -> None:
+    """Mark the sizes themselves on the horizontal axis."""
+    shown = np.sort(sizes)[:: math.ceil(len(sizes) / MOST_TICKS)]
+    ax.set_xticks(shown, [f"{size:,}" for size in shown])
+    ax.set_xticks([], minor=True)
+
+
+def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None:
+    """Draw errors at the subject's points, from where the solution starts to move until it has died away."""
+    ax.set(xlabel=CAPITAL if subject.model else "x", ylabel="absolute error")
+    if explain_if_settled(ax, subject) or not subject.equation:
+        return
+    u, problem = subject.points, subject.equation.problem
+    shown = np.ones(len(u), bool)
+    if math.isinf(problem.end):
+        start = subject.equation.origin / 2 or problem.scales.min() / 100
+        remaining = np.fmax.accumulate(np.abs(subject.values - subject.values[np.isfinite(subject.values)][-1])[::-1])
+        moving = u[remaining[::-1] >= TAIL[0] ** 1.5 * remaining[-1]]
+        shown = (u >= start) & (u <= np.clip(moving[-1], 1e3 * start, start * 10.0**MOST_DECADES))
+        ax.set_xscale("log")
+    ax.set_yscale("log")
+    for label, error in errors.items():
+        ax.plot(u[shown], _drawable(error[shown]), linewidth=1, label=label)
+    # Where an error changes sign it dips without bound.
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18 * np.nanmax(np.abs(subject.values))))
+    ax.legend()
+
+
+def _drawable(errors: Array) -> Array:
+    return np.where((errors > 0) & (errors < math.inf), errors, np.nan)

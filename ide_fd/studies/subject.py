@@ -1,0 +1,203 @@
+"""What a study looks at: a model or an equation as a problem, and the reference that its errors are measured from."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from ide_fd.core.coordinates import stretched
+from ide_fd.core.curve import Array, Constant, Curve, Function, Tolerance
+from ide_fd.core.differences.solver import solve_by_differences
+from ide_fd.core.equations.equation import Equation
+from ide_fd.core.equations.posing import pose
+from ide_fd.core.equations.terms import ORDINARY, Checked
+from ide_fd.core.estimate import Result
+from ide_fd.core.panels.solver import Effort, solve_on_panels
+from ide_fd.core.problem import Problem
+from ide_fd.errors import ModelError
+from ide_fd.risk.model import RiskModel
+from ide_fd.risk.ruin import RuinEquation, ruin_equation
+from ide_fd.tables import rounded_up
+
+Progress: TypeAlias = Callable[[int, int], object]
+T = TypeVar("T")
+
+TIGHT = Tolerance(1e-11, 1e-14)  # about the least that round-off lets either direct method certify
+TIGHT_IF_ROUGH = Tolerance(1e-9, 1e-12)
+GOOD_ENOUGH = 1e-10  # a reference by the other method that is worse than this competes with one by the same
+TAIL = (1e-6, 1e-2)  # the solution's size in its tail, as shares of its largest
+SHARES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])  # of a cell's width; panels jump at their edges
+ROUNDING_OF_X = 2.0**-49
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The best solution that there is, a bound on its own error, and how a reader knows it."""
+
+    name: str
+    function: Function
+    error: Function
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How far a curve lies from the reference."""
+
+    largest: float
+    in_tail: float  # relative; NaN if the solution does not fall
+    estimate: float  # the curve's own, at its largest
+    along: Array  # at the subject's points
+
+    @classmethod
+    def none(cls) -> "Errors":
+        return cls(0.0, math.nan, 0.0, np.zeros(1))
+
+
+class Subject:
+    """A model or an equation. With certain or impossible ruin it has no `equation`, and `settled` says why."""
+
+    def __init__(self, studied: RiskModel | Equation, method: str = "fd", known: Function | None = None) -> None:
+        if not isinstance(studied, RiskModel | Equation):
+            raise ModelError(f"cannot study {studied!r:.60}: give a RiskModel or an Equation")
+        if known is not None and not callable(known):
+            raise ModelError(f"reference is {known!r:.60}: give a function of an array, such as solution.ruin")
+        self._method, self._known = method, known
+        self.model = studied if isinstance(studied, RiskModel) else None
+        self.settled: str | None = None
+        self.equation: RuinEquation | None = None
+        if isinstance(studied, Equation):
+            self.equation = RuinEquation(pose(studied, Tolerance())[0], origin=0.0, safe=math.inf)
+        elif reason := studied.certain_ruin():
+            self.settled = f"ruin is certain, so ψ = 1 exactly: {reason}"
+        elif studied.dynamics.ruin_impossible:
+            self.settled = "ruin is impossible, so ψ = 0 exactly"
+        else:
+            self.equation = ruin_equation(studied.dynamics)
+
+    @cached_property
+    def reference(self) -> Reference:
+        """The user's, else the ODE reduction, else the other direct method, else the same one much finer."""
+        from ide_fd.methods.ode import not_covered, ode_ruin
+
+        if not self.equation:
+            exact = Constant(float(bool(self.model and self.model.certain_ruin())))
+            return Reference("theory", exact, exact.error)
+        problem = self.equation.problem
+        if self._known:
+            known = Checked("reference", self._known)
+            with np.errstate(all="ignore"):
+                known(self.equation.origin + ORDINARY * min(problem.scales.min(), problem.end))
+            return Reference("the given solution", known.unchecked, np.zeros_like)
+        if self.model and not not_covered(self.model.dynamics):
+            reduction = ode_ruin(self.model.dynamics, TIGHT)
+            return Reference("the ODE reduction", reduction, reduction.error)
+
+        other = "fd" if self._method == "volterra" and not problem.is_rough else "volterra"
+        method, result = other, _tight(problem, other)
+        if not result.largest_error < GOOD_ENOUGH and not problem.is_rough:
+            finer = _tight(problem, self._method)
+            if not finer.largest_error > result.largest_error / 10:
+                method, result = self._method, finer
+        curve = self.equation.in_capital(result)
+        name = f"a much finer solve by {method}" if method == self._method else f"{method} at a tight tolerance"
+        return Reference(name, curve, curve.error)
+
+    @cached_property
+    def points(self) -> Array:
+        """Points that span the interval, closest together where the solution turns."""
+        if not self.equation:
+            return np.zeros(1)
+        problem = self.equation.problem
+        coordinate = stretched(problem.end)
+        t = coordinate.inverse(np.minimum(problem.scales, problem.end / 2))
+        turning = np.linspace(t.min() - 7, t.max() + 7, 700)
+        far = np.geomspace(0.1, 200 if math.isinf(problem.end) else 20, 200)
+        x = coordinate.position(np.concatenate([turning[0] - far[far < 30], turning, turning[-1] + far]))
+        return np.unique(self.equation.origin + np.append(x, 0))
+
+    @cached_property
+    def values(self) -> Array:
+        """The reference at the points."""
+        return self.reference_at(self.points)
+
+    @cached_property
+    def envelope(self) -> Array:
+        """At each point, the largest size of the solution from there on, as a share of the largest of all."""
+        largest = np.fmax.accumulate(np.abs(self.values)[::-1])[::-1]
+        return np.asarray(largest / max(largest[0], 1e-300))
+
+    @cached_property
+    def accuracy(self) -> float:
+        """The reference's own error at most."""
+        with np.errstate(all="ignore"):
+            doubt = self.reference.error(self.points) - 2 * self._moved(self.reference.function, self.points)
+        return float(np.fmax.reduce(doubt, initial=0))
+
+    def facts(self) -> dict[str, object]:
+        """What a table says of the reference."""
+        accuracy = float(rounded_up(self.accuracy)) or None
+        return {"reference": self.reference.name, "reference_error": accuracy, "reason": self.settled}
+
+    def errors(self, curve: Curve, edges: Array | None = None) -> Errors:
+        """The errors of a curve at the points, and across each cell of its grid if it has one."""
+        u = self.within_cells(edges)
+        with np.errstate(all="ignore"):
+            distance = self.distance(curve, self.reference_at, u)
+            along = distance[np.searchsorted(u, self.points)]
+            tail = (self.envelope >= TAIL[0]) & (self.envelope <= TAIL[1])
+            relative = along[tail] / self.envelope[tail] / np.nanmax(np.abs(self.values))
+            in_tail = np.fmax.reduce(relative, initial=math.nan)
+            return Errors(float(np.nanmax(distance)), float(in_tail), float(curve.error(u).max()), along)
+
+    def within_cells(self, edges: Array | None) -> Array:
+        """The points, and a few more in each cell."""
+        if edges is None or not self.equation:
+            return self.points
+        x = np.append(edges[:-1, None] + np.diff(edges)[:, None] * SHARES, edges)
+        return np.union1d(self.points, self.equation.origin + x)
+
+    def distance(self, curve: Function, other: Function, u: Array) -> Array:
+        """|curve − other|, give or take the rounding of u; inf where the curve fails, and NaN where the other does."""
+        values = curve(u)
+        return np.where(np.isfinite(values), np.maximum(np.abs(values - other(u)) - self._moved(curve, u), 0), np.inf)
+
+    def _moved(self, function: Function, u: Array) -> Array | float:
+        """What a few roundings of u do. That counts only at a cusp, and a cusp at 0 has floats enough."""
+        equation = self.equation
+        if not equation or (math.isinf(equation.problem.end) and not equation.origin and not equation.problem.is_rough):
+            return 0.0
+        above = np.minimum(u * (1 + ROUNDING_OF_X), equation.origin + equation.problem.end)
+        return np.asarray(np.abs(function(u * (1 - ROUNDING_OF_X)) - function(above)))
+
+    def reference_at(self, u: Array) -> Array:
+        """The reference; NaN where a user's formula overflows."""
+        with np.errstate(all="ignore"):
+            values = self.reference.function(u)
+        return np.where(np.isfinite(values), values, np.nan)
+
+
+def _tight(problem: Problem, method: str) -> Result:
+    with np.errstate(all="ignore"):
+        if method == "fd":
+            return solve_by_differences(problem, TIGHT)[0]
+        return solve_on_panels(problem, TIGHT_IF_ROUGH if problem.is_rough else TIGHT, Effort(3_000, depth=8))[0]
+
+
+def timed(work: Callable[[], T]) -> tuple[T, float]:
+    """The result of some work, and the seconds that it takes: the best of three if it is quick."""
+    times: list[float] = []
+    while len(times) < 3 and sum(times) < 0.1:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def checked_progress(progress: Progress | None) -> Progress:
+    if progress is not None and not callable(progress):
+        raise ModelError(f"progress is {progress!r:.60}: give a function of (done, total), or None")
+    return progress or (lambda done, total: None)
