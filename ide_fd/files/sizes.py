@@ -11,7 +11,7 @@ from ide_fd.files.fit import fit_parameters
 from ide_fd.files.keys import Table, as_table, check_keys, list_at, place, shown, suggestion, text_at
 from ide_fd.files.layout import MOST_COLUMNS
 from ide_fd.files.names import find_family, parameter_help
-from ide_fd.risk.laws import Layer, Mixture, Sample, by_moments, named
+from ide_fd.risk.laws import Layer, Mixture, Sample, as_law, by_moments, named
 from ide_fd.risk.laws.families import parameter_defaults, shape_names
 from ide_fd.risk.laws.sizes import MAX_NESTING
 
@@ -148,6 +148,7 @@ def _data_path(name: str, folder: Path) -> Path:
 def _fitted(family: Any, amounts: Array) -> Any:
     """No density explains amounts of exactly 0. Their likeliest model is an atom there, with their share."""
     positive = amounts[amounts > 0]
-    law = named(family.name, **fit_parameters(family, positive))
+    law: Any = as_law(named(family.name, **fit_parameters(family, positive)))
+    law.label += f" fitted to [{as_law(Sample(positive)).describe()}]"
     share = len(positive) / len(amounts)
     return law if share == 1 else Mixture([law, Sample([0.0])], [share, 1 - share])

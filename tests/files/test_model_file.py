@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import pickle
 from pathlib import Path
 
 import pytest
@@ -97,7 +98,9 @@ def test_a_fit_is_summarized_and_keeps_zeros_as_an_atom(tmp_path):
     model = model_from_table({"premium": 1, "claims": {"rate": 1, "size": size}}, tmp_path)
     s = math.log(4) * math.sqrt(2 / 3)  # the logarithms are log 10 and log 10 ± log 4
     assert model.claims.law.mean == pytest.approx(0.75 * 10 * math.exp(s * s / 2), rel=1e-9)
-    assert "lognorm(s=1.1319" in dict(model.describe())["claims"]
+    summary = dict(model.describe())["claims"]
+    assert "lognorm(s=1.1319, scale=10) fitted to [3 amounts, mean 17.5, largest 40]" in summary
+    assert pickle.loads(pickle.dumps(model)) == model
 
 
 @pytest.mark.parametrize(
