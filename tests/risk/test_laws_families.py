@@ -122,7 +122,8 @@ def test_means_that_scipy_lacks_or_that_barely_exist():
 def test_a_narrow_peak_is_found():
     law = as_law(stats.truncnorm(-1e6, INF, loc=1e6))
     assert law.sf(1e6 + np.array([-1, 0, 9])) == pytest.approx(special.ndtr([1, 0, -9]), rel=1e-11, abs=0)
-    assert as_law(stats.truncate(stats.Normal(mu=1e6), lb=0)).mean == pytest.approx(1e6, rel=1e-13)
+    for normal in (stats.Normal(mu=1e6), stats.Normal(mu=1e6, sigma=1)):
+        assert as_law(stats.truncate(normal, lb=0)).mean == pytest.approx(1e6, rel=1e-13)
 
 
 def test_a_lattice_is_right_beyond_its_listed_atoms():

@@ -86,7 +86,8 @@ def from_density(form: Form, *, has_sf: bool) -> Form:
         return table
     # A density that is infinite at an end other than 0 has mass between that end and the next float.
     if has_sf and mass > 1e-3 and not (abs(mass - 1) < 1e-10 and _cancels(form)):
-        gap = np.abs(form.survival(table.bulk) - table.survival(table.bulk)).max()
+        x = np.append(table.bulk, form.lower + (table.bulk[0] - form.lower) * np.array([1e-3, 0.3, 0.7]))
+        gap = np.abs(form.survival(x) - table.survival(x)).max()
         if gap < 2 * abs(mass - 1) + 1e-6:  # else its own is a numerical integral that missed the peak
             return replace(form, kinks=table.kinks)
     if not abs(mass - 1) < 1e-3:
