@@ -11,6 +11,8 @@ from ide_fd.risk.dynamics import Dynamics, Flow
 # Levels rise by this ratio, from well below the model's least scale to where even u^−0.1 is only 1e-6.
 RATIO = 2**0.25
 BELOW, ABOVE = 1e-3, 1e60
+# A scale this far from the first one comes from a term that is lost in rounding.
+SPREAD = 1e16
 # No affordable number of paths can see a probability this small.
 NEVER = 1e-20
 
@@ -82,8 +84,8 @@ def _levels(dynamics: Dynamics) -> Array:
     if c:
         scales.append(sigma * sigma / c)
     scales = [scale for scale in scales if scale > 0]
-    top = min(max(scales) * ABOVE, 1e150)  # levels get squared
-    bottom = max(min(scales) * BELOW, top / ABOVE**1.5)
+    bottom = max(min(scales), scales[0] / SPREAD) * BELOW
+    top = min(min(max(scales), scales[0] * SPREAD) * ABOVE, 1e307)
     return np.geomspace(bottom, top, math.ceil(math.log(top / bottom, RATIO)))
 
 
