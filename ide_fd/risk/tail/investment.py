@@ -15,56 +15,77 @@ import math
 import numpy as np
 
 from ide_fd.core.curve import Array, Curve, Tolerance
-from ide_fd.core.solve import solve_problem
-from ide_fd.risk.dynamics import Dynamics
-from ide_fd.risk.laws.base import Law
+from ide_fd.core.differences.solver import solve_by_differences
+from ide_fd.core.estimate import Result
+from ide_fd.core.panels.solver import Effort, solve_on_panels
+from ide_fd.core.problem import Problem
+from ide_fd.risk.dynamics import Dynamics, Flow
 from ide_fd.risk.laws.tails import crossings
 from ide_fd.risk.ruin import ruin_equation
 from ide_fd.risk.tail.tail import DOUBT, Tail, power_tail
 
-RTOL = 1e-7
-DEPTHS = (25, 60, 130, 270)  # the decades that ψ is followed down, one solve after another until C settles
+RTOL = 1e-6
+DEEPEST = 200  # decades of ψ
+MOST_POINTS, MOST_UNKNOWNS = 2_000, 3_000  # a second or two of work
 NODES = np.array([1.0, 2, 4, 7, 11, 16, 22, 29, 37])  # of U^−q; spread like squares, they magnify errors little
-FARTHEST = 1e10  # in U^q over the model's length: there the last term is below the tolerance
 LAST_LEVEL = 1e-290  # of a survival function, before it underflows
 
 
 def investment_tail(dynamics: Dynamics) -> Tail:
     exponent, cause = dynamics.gamma - 1, "from the investment"
     problem = ruin_equation(dynamics).problem
-    lengths = problem.features[:, 0]
-    for depth in DEPTHS:
-        if depth < 1.5 * exponent:  # the nodes alone would span more
-            continue
-        curve = solve_problem(problem, Tolerance(RTOL, RTOL * 10.0**-depth))[0]
-        log_constant, doubt = _limit(dynamics, curve, lengths.min(), lengths.max(), 10.0**-depth)
+    # The nodes span 1.6 decades of u, and ψ falls by about half a decade for each unit of β before the power sets in.
+    depth = 2.1 * exponent + 7
+    while depth <= DEEPEST:
+        curve = _solve(problem, Tolerance(RTOL, RTOL * 10**-depth))
+        log_constant, doubt = _limit(dynamics, curve, 10**-depth)
         if doubt <= DOUBT:
             return power_tail(exponent, log_constant, cause)
         if curve.shortfall:
             return power_tail(exponent, None, cause, "C is not given, as the solver cannot follow ψ far enough")
-    return power_tail(exponent, None, cause, "C is not given, as ψ underflows before it settles on that power")
+        depth = min(1.5 * depth + 8, max(DEEPEST, depth + 1))
+    return power_tail(exponent, None, cause, "C is not given, as that power sets in too far out to be reached")
 
 
-def _limit(dynamics: Dynamics, curve: Curve, shortest: float, longest: float, floor: float) -> tuple[float, float]:
+def _solve(problem: Problem, tolerance: Tolerance) -> Result:
+    """As "auto" does, but a long power tail is far cheaper on a large grid than on panels."""
+    results = [] if problem.is_rough else [solve_by_differences(problem, tolerance, MOST_POINTS)[0]]
+    if not results or results[0].shortfall:
+        results.append(solve_on_panels(problem, tolerance, Effort(MOST_UNKNOWNS))[0])
+    return min(results, key=lambda result: result.worst)
+
+
+def _limit(dynamics: Dynamics, curve: Curve, floor: float) -> tuple[float, float]:
     """log C and an estimate of its error, from the largest capitals at which ψ is above the floor."""
     exponent = dynamics.gamma - 1
     order = min([1.0, *(flow.law.decay.index for flow in dynamics.flows)])
-    u = np.geomspace(shortest, min(longest * np.float64(FARTHEST) ** (1 / order), 1e300), 2000)
-    last = u[max(np.append(curve(u) > floor, False).argmin() - 1, 0)]
-    u = last * NODES ** (-1 / order)
+    grid = np.geomspace(1e-150, 1e150, 10_000)  # the unit of money is the user's
+    grid = grid[: max(np.append(curve(grid) > floor, False).argmin(), 1)]
+    u = grid[-1] * NODES ** (-1 / order)
     ruin = curve(u)
-    logs = np.log(ruin) + exponent * np.log(u)
-    noise, unseen = curve.error(u) / ruin, 0.0
-    if claims := dynamics.claims:
-        weight = math.log(2 * claims.rate / dynamics.b**2 / exponent)
-        whole = np.logaddexp(logs, [weight + _log_excess(claims.law, exponent, start) for start in u])
+    logs, noise, unseen = np.log(ruin) + exponent * np.log(u), curve.error(u) / ruin, 0.0
+    if dynamics.claims:
+        large = _LargeClaims(dynamics.claims, dynamics.b)
+        whole = np.logaddexp(logs, [large.log_term(exponent, start) for start in u])
         noise, logs = noise * np.exp(logs - whole), whole
+        # The nodes cannot see the error that is made in claims far beyond them. It shrinks like (U/t)^q.
+        fading = min(order, exponent / 2)
+        remote = large.log_term(exponent - fading, u[0]) + fading * math.log(u[0])
+        unseen = _length(dynamics, curve, grid) / u[0] * np.exp(remote - logs[0])
+        unseen += np.exp(large.log_doubt(exponent) - logs[0])
 
     # Row k extrapolates from the first k + 1 nodes. It is judged by the row before, and by leaving out the first node.
     estimates, shifted = _extrapolated(NODES, logs), _extrapolated(NODES[1:], logs[1:])
     doubts = np.maximum(np.abs(np.diff(estimates)), np.abs(estimates[1:] - shifted)) + np.maximum.accumulate(noise)[1:]
     best = int(np.nan_to_num(doubts, nan=math.inf).argmin())
     return float(estimates[best + 1]), float(doubts[best] + unseen)
+
+
+def _length(dynamics: Dynamics, curve: Curve, grid: Array) -> float:
+    """A capital over which all that is not the investment, nor one claim, fades. Means stop at the grid's end."""
+    turnover = abs(dynamics.c) + sum(flow.rate * flow.law.integral(np.ones_like, 0, grid[-1]) for flow in dynamics.flows)
+    spread = np.trapezoid(curve(grid), grid) + dynamics.sigma / dynamics.b
+    return float(2 * turnover / dynamics.b**2 + dynamics.gamma * spread)
 
 
 def _extrapolated(x: Array, y: Array) -> Array:
@@ -76,13 +97,26 @@ def _extrapolated(x: Array, y: Array) -> Array:
     return np.array(values)
 
 
-def _log_excess(law: Law, power: float, start: float) -> float:
-    """log ∫ (t^power − start^power) F̄(t)/t dt over t > start."""
-    end = min(float(crossings(law.sf, np.array([LAST_LEVEL]))[0]), law.upper)
-    if end <= start:
-        return -math.inf
-    unit = max(start, end * LAST_LEVEL ** (1 / power))  # so that the weight does not overflow
-    total = law.integral(lambda t: ((t / unit) ** power - (start / unit) ** power) / t, start, end)
-    if (index := law.decay.index) < math.inf:
-        total += law.sf(np.array([end]))[0] * (end / unit) ** power / (index - power)
-    return float(np.log(total) + power * math.log(unit))
+class _LargeClaims:
+    """The integral in the formula, by its logarithm. Beyond the `end`, where F̄ underflows, a power continues it."""
+
+    def __init__(self, claims: Flow, b: float) -> None:
+        self.law, self.factor = claims.law, 2 * claims.rate / b**2
+        self.end = min(float(crossings(self.law.sf, np.array([LAST_LEVEL]))[0]), self.law.upper, 1e250)
+        self.last = self.law.sf(np.array([self.end]))[0]
+
+    def log_term(self, power: float, start: float) -> float:
+        if self.end <= start:
+            return -math.inf
+        unit = max(start, self.end * LAST_LEVEL ** (1 / power))  # so that the weight does not overflow
+        top, bottom, index = (self.end / unit) ** power, (start / unit) ** power, self.law.decay.index
+        total = self.law.integral(lambda t: ((t / unit) ** power - bottom) / t, start, self.end)
+        total += self.last * (top / (index - power) - bottom / index)
+        return float(np.log(self.factor / power * total) + power * math.log(unit))
+
+    def log_doubt(self, power: float) -> float:
+        """The part beyond the end, times the share of F̄ there that is not a plain power."""
+        decay, log_end = self.law.decay, math.log(self.end)
+        share = abs(np.exp(math.log(decay.constant) - np.log(self.last) - decay.index * log_end) - 1) if decay.constant else 1.0
+        weight = self.factor / power * min(1.0, share) / min(decay.index - power, 1)
+        return float(np.log(weight) + np.log(self.last) + power * log_end)
