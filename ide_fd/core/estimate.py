@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ide_fd.core.coordinates import stretched
 from ide_fd.core.curve import Array, Tolerance
-from ide_fd.core.span import Approximation
+from ide_fd.core.problem import ABOVE, BELOW, Side
+from ide_fd.core.span import WITNESS, Approximation, Span
 
 ROUND_OFF = 2e-14  # relative: what a hundred operations lose, and a companion may lose alike
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
@@ -51,20 +53,32 @@ class Result:
 
 
 class Comparison:
-    """A solution against its companion, at the probes of every cell."""
+    """A solution against its companion, in every cell, and against the closures at its cuts."""
 
     def __init__(self, solution: Approximation, companion: Approximation, tolerance: Tolerance) -> None:
         self.solution, self.tolerance = solution, tolerance
-        edges = solution.edges
-        x = edges[:-1, None] + np.diff(edges)[:, None] * solution.probes
-        y = solution.interpolate(x.ravel())
-        self.difference = np.nan_to_num(y - companion(x.ravel()), nan=1e100, posinf=1e100, neginf=1e100).reshape(
-            x.shape
-        )
-        rounding = solution.rounding(x.ravel(), y).reshape(x.shape).max(axis=1)
-        self.values = y = np.nan_to_num(y).reshape(x.shape)
+        self.x, y, other = solution.probe(companion)
+        self.difference = np.where(np.isfinite(y - other), y - other, 1e100)
+        self.values = y = np.where(np.isfinite(y), y, 0)
         smallest = np.maximum(np.maximum(y.min(axis=1), -y.max(axis=1)), 0)  # 0 where y changes sign
-        self.allowed = tolerance.allowed(smallest) + rounding
+        self.allowed = tolerance.allowed(smallest) + solution.rounding(self.x.ravel(), y.ravel()).reshape(y.shape).max(axis=1)
+
+    def defects(self, span: Span) -> tuple[float, float]:
+        """For each cut, the share of the tolerance by which y there differs from the closure of an earlier cut."""
+        return self._defect(span, BELOW), self._defect(span, ABOVE)
+
+    def _defect(self, span: Span, side: Side) -> float:
+        problem, outer = self.solution.problem, 0 if side == BELOW else -1
+        if self.solution.edges[outer] in (0, problem.end):
+            return 0.0
+        x, y, end = self.x[:, outer], self.values[:, outer], problem.at(side)
+        witness = stretched(problem.end).position(np.array(span.cut(side, WITNESS)))
+        inner = min(max(int(np.searchsorted(x, witness)) - (side == ABOVE), 1), len(x) - 2)
+        if end.limit is not None and end.exponent is None:  # a closure that is a step is worst just past its cut
+            miss = max(abs(y[inner] - end.limit), abs(y[outer] - end.limit))
+        else:
+            miss = abs(self.solution.continued(side, x[inner], y[[inner]], x[[outer]])[0] - y[outer])
+        return float(miss / self.allowed[outer])
 
     def result(self, safety: float, neighbours: int, defect: float) -> Result:
         """Take `safety` times the largest difference within some cells, and add the share lost to other causes."""
@@ -74,6 +88,5 @@ class Comparison:
         for _ in range(neighbours):
             shares[1:] = np.maximum(shares[1:], shares[:-1])
             shares[:-1] = np.maximum(shares[:-1], shares[1:])
-        defect = float(np.nan_to_num(defect, nan=1e100))
         largest = errors.max() + min(defect * self.tolerance.allowed(size).max(), size.max())
         return Result(self.solution, self.tolerance, np.maximum(shares, SPREAD * shares.max()) + defect, largest)

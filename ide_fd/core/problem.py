@@ -70,8 +70,8 @@ class Problem:
     points. With a `time`, the problem is ∂y/∂t = the left side − source, from y = 0 until that time.
     """
 
-    # Where the solution is expected to turn: rows of a point and a spacing in log x that would resolve it there.
-    # They only seed the first grid.
+    # Where the solution is expected to turn: rows of a point, a spacing in log x that would give six digits there,
+    # and the size of y there as a share of its largest. They only seed the first grid.
     features: Array
     d2: Function | None = None
     d1: Function | None = None
@@ -84,11 +84,22 @@ class Problem:
     time: float | None = None
     margin: float = 25.0  # the first cut of the half-line lies e^margin times beyond the last feature
     kinks: Array = field(default_factory=_no_points)  # where y may not be smooth, rising
-    strengths: Array = field(default_factory=_no_points)  # of the kinks, at most 1; a kink of 1 always gets an edge
+    strengths: Array = field(default_factory=_no_points)  # of the kinks, at most 1; 1 marks a cusp
     source_breaks: Array = field(default_factory=_no_points)
 
     def at(self, side: Side) -> End:
         return self.left if side == BELOW else self.right
+
+    @property
+    def scales(self) -> Array:
+        """The places of the features at which y is not yet small."""
+        return self.features[self.features[:, 2] > 1e-3, 0]
+
+    @property
+    def cusps(self) -> Array:
+        """The points above 0 from which y may leave like a small power of the distance."""
+        inner = self.kinks[self.strengths == 1]
+        return np.append(inner, self.end) if self.right.exponent is not None and math.isfinite(self.end) else inner
 
     @property
     def has_derivatives(self) -> bool:

@@ -26,7 +26,8 @@ from ide_fd.core.span import Approximation, Span
 from ide_fd.core.system import System
 from ide_fd.errors import ModelError, number, whole_number
 
-MAPS = ("fitted", "algebraic", "uniform")
+LENGTHS_TO_CUT = {"algebraic": 1e6, "uniform": 10.0}  # an exponential tail falls tenfold in each length
+MAPS = ("fitted", *LENGTHS_TO_CUT)
 FEWEST_POINTS = 20
 MOST_POINTS = 100_000
 MOST_PLAIN_POINTS = 3_200  # the system of a plain grid is dense
@@ -204,14 +205,21 @@ class Family:
         if scheme.map == "fitted":
             return self.layout(scheme).grid(points)
 
-        s, scale = np.linspace(0, 1, points), problem.scales.max()
         if callable(scheme.map):
             return Grid.through(_own_nodes(scheme.map, points, problem.end))
+        s = np.linspace(0, 1, points)
+        if last is None:
+            last = problem.end if math.isfinite(problem.end) else LENGTHS_TO_CUT[scheme.map] * self._length
         if scheme.map == "uniform":
-            return Grid.through(s * (last or (problem.end if math.isfinite(problem.end) else 3 * scale)))
-        last = last or (problem.end if math.isfinite(problem.end) else 1e6 * scale)
-        middle = min(math.exp(np.log(problem.scales).mean()), last)
-        return Grid.through(middle * s / (1 - s + middle / last))
+            return Grid.through(s * last)
+        return Grid.through(self._length * s / (1 - s + self._length / last))
+
+    @cached_property
+    def _length(self) -> float:
+        """Where the solution has come nine tenths of the way to its limit, unless a slow tail puts that far out."""
+        x = self.uncut.edges
+        remaining = np.abs(self.uncut(x) - self.uncut(x[-1:]))
+        return float(min(x[remaining > remaining.max() / 10].max(initial=0) or math.inf, 3 * self.problem.scales.max()))
 
 
 def _panels(scheme: Scheme, points: int) -> int:

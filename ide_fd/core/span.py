@@ -12,6 +12,8 @@ from ide_fd.core.problem import ABOVE, BELOW, Problem, Side
 
 WIDEST_MARGIN = 230.0  # a factor 1e100, so that squares of x are still floats
 NEAREST_TO_END = 33.0  # e^−33 of the length from a finite end: some twenty roundings of x
+UNSEEN = 1e-3  # of atol: an unresolved tail above this pollutes the rest
+RELAXATION = 0.12  # the spacing goes like this power of the allowed error: the order is 12, less what the blur costs
 WITNESS = 0.75  # a cut is judged by what a cut at this share of its margin would have done
 
 
@@ -25,7 +27,7 @@ class Span:
 
     @classmethod
     def first(cls, problem: Problem, tolerance: Tolerance) -> "Span":
-        t, _ = stretched_features(problem)
+        t, _ = stretched_features(problem, tolerance)
         # y moves by about its distance from a finite end, which must be a hundredth of the tolerance at the witness.
         near = -math.log(0.01 * np.clip(tolerance.rtol + tolerance.atol, 1e-14, 1e-4)) / WITNESS
         if math.isinf(problem.end):
@@ -36,19 +38,22 @@ class Span:
         index = int(side == ABOVE)
         return self.anchors[index] + side * share * self.margins[index]
 
-    def widened(self, defects: tuple[float, float]) -> "Span":
-        """Move out each cut whose defect is a sizeable part of the tolerance."""
+    def widened(self, defects: tuple[float, float], noise: float = 0.0) -> "Span":
+        """Move out each cut whose defect is a sizeable part of the tolerance, and not mere error of the grid."""
         widest = (WIDEST_MARGIN, WIDEST_MARGIN if math.isinf(self.problem.end) else NEAREST_TO_END)
         left, right = (
-            min(1.6 * margin, most) if defect > 0.1 else margin
+            min(1.6 * margin, most) if defect > max(0.1, 0.2 * noise) else margin
             for margin, most, defect in zip(self.margins, widest, defects, strict=True)
         )
         return replace(self, margins=(left, right))
 
 
-def stretched_features(problem: Problem) -> tuple[Array, Array]:
-    """The places and spacings of the features in the stretched coordinate."""
-    x, steps = problem.features[problem.features[:, 0] < problem.end * (1 - 1e-9)].T
+def stretched_features(problem: Problem, tolerance: Tolerance) -> tuple[Array, Array]:
+    """The places and spacings, in the stretched coordinate, of the features that the tolerance can see."""
+    x, steps, sizes = problem.features.T
+    digits = sizes / tolerance.allowed(sizes) * tolerance.allowed(np.ones(1))
+    seen = (x < problem.end * (1 - 1e-9)) & ((sizes > tolerance.atol * UNSEEN) | (sizes == 1))
+    x, steps = x[seen], steps[seen] / digits[seen] ** RELAXATION
     if math.isfinite(problem.end):
         x, steps = np.append(x, problem.end / 2), np.append(np.minimum(steps / (1 - x / problem.end), 0.3), 0.3)
     return stretched(problem.end).inverse(x), steps
@@ -59,7 +64,10 @@ class Approximation(ABC):
 
     problem: Problem
     edges: Array  # of the cells
-    probes: Array  # shares of a cell's width at which its error shows
+
+    @abstractmethod
+    def probe(self, other: "Approximation") -> tuple[Array, Array, Array]:
+        """Points that show the error, a row for each cell from edge to edge, and this and the other function there."""
 
     @abstractmethod
     def interpolate(self, x: Array, derivative: bool = False) -> Array:
@@ -93,29 +101,13 @@ class Approximation(ABC):
         factor, shift = self.problem.at(side).closure(np.abs(t[:-1] - t[-1]))
         return factor * value + shift
 
-    def defects(self, span: Span, tolerance: Tolerance) -> tuple[float, float]:
-        """For each cut, the share of the tolerance by which y there differs from the closure of an earlier cut."""
-        witnesses = stretched(self.problem.end).position(np.array([span.cut(BELOW, WITNESS), span.cut(ABOVE, WITNESS)]))
-        x = np.concatenate([np.clip(witnesses, self.edges[0], self.edges[-1]), self.edges[[0, -1]]])
-        y = self.interpolate(x)
-        allowed = tolerance.allowed(y) + self.rounding(x, y)
-
-        def defect(side: Side, witness: int, cut: int) -> float:
-            if x[cut] in (0, self.problem.end):
-                return 0.0
-            end = self.problem.at(side)
-            if end.limit is not None and end.exponent is None:  # a closure that is a step is worst just past its cut
-                return float(np.abs(y[[witness, cut]] - end.limit).max() / allowed[cut])
-            continued = self.continued(side, x[witness], y[[witness]], x[[cut]])[0]
-            return float(abs(continued - y[cut]) / allowed[cut])
-
-        return defect(BELOW, 0, 2), defect(ABOVE, 1, 3)
-
     def rounding(self, x: Array, y: Array) -> Array:
-        """How far y moves within a few roundings of x. That counts only at a cusp, so only where there may be one."""
-        if math.isinf(self.problem.end) and not np.any(self.problem.strengths == 1):
-            return np.zeros_like(y)
-        return np.abs(self(x * (1 - 2.0**-49)) - y)
+        """How far y moves within a few roundings of x. That counts only beside a cusp."""
+        moves = np.zeros_like(y)
+        for cusp in self.problem.cusps:
+            near = np.abs(x / cusp - 1) < 1e-3
+            moves[near] = np.abs(self(x[near] * (1 - 2.0**-49)) - y[near])
+        return moves
 
     def _beyond(self, x: Array) -> list[tuple[Side, float, Array]]:
         low, high = self.edges[0], self.edges[-1]

@@ -54,7 +54,7 @@ def generator(
         end=end,
         time=time,
         features=features(dynamics, discount, time),
-        margin=_margin(dynamics, right),
+        margin=25 if (right.exponent or 1) < 0.5 else 5,  # a slow power shows a wrong closure only over a long way
         kinks=places,
         strengths=strengths,
     )
@@ -110,9 +110,3 @@ def _kernel(flow: Flow, side: Side) -> Kernel:
         reach=flow.law.upper,
         breaks=flow.law.breaks,
     )
-
-
-def _margin(dynamics: Dynamics, right: End) -> float:
-    """How far out the first grid is cut. A power is closed with a relative error of about 1/u."""
-    heavy = dynamics.claims and dynamics.claims.law.decay.rate == 0
-    return float(np.clip(34 / (1 + (right.exponent or math.inf)), 12 if heavy else 6, 25))

@@ -6,9 +6,13 @@ import numpy as np
 
 from ide_fd.core.curve import Array
 from ide_fd.risk.dynamics import Dynamics
-from ide_fd.risk.laws.base import Law
 
-STEP = 0.3  # in log u: it resolves e^−u to six digits at order 12, up to u of about 2
+GUESS_STEP = 0.2  # in log u
+# These four were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
+STEP = 0.16  # in log u, across the bulk of an exponential law
+FALL = 0.38  # of log y from node to node
+TURNING = 1.8  # what the curvature of log y counts beside its slope
+CANCELLATION = 0.1  # about one over the order
 GENERATIONS = 5  # each jump smooths a kink by one more derivative
 PARENTS = 24
 
@@ -19,45 +23,59 @@ def log_width(bulks: Array) -> Array:
 
 
 def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
-    """Rows of a capital and a spacing in log u, from the jumps' sizes and from a diffusion with their variance."""
+    """Rows of a capital, a spacing in log u and a size of the solution: the jumps, the layer at 0, and the fall."""
     a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
     killing = discount + (1 / time if time else 0)
     rate = sum(flow.rate for flow in dynamics.flows) + abs(a) + b * b + killing
-    found = []
+    found = [
+        (median, STEP * min(width, 1.2), 1.0)
+        for flow in dynamics.flows
+        for median, width in zip(flow.law.bulks[:, 1], log_width(flow.law.bulks), strict=True)
+    ]
+    if sigma or c:
+        diffusive = min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate) if rate else math.inf)
+        found.append((diffusive or abs(c) / rate, STEP, 1.0))
+    scales = [row[0] for row in found]
+    u = np.exp(np.arange(math.log(min(scales)) - 2, math.log(max(scales)) + 30, GUESS_STEP))
+    return np.vstack([found, _fall(dynamics, killing, u)])
 
-    income, variance = c, sigma**2
-    for flow, sign in ((dynamics.claims, -1), (dynamics.gains, 1)):
+
+def _fall(dynamics: Dynamics, killing: float, u: Array) -> Array:
+    """Features from a guess at the solution: a diffusion with the local drift and variance, plus one large claim."""
+    a, b = dynamics.a, dynamics.b
+    drift, half_variance = dynamics.c + (a - b * b / 2) * u, (dynamics.sigma**2 + (b * u) ** 2) / 2
+    paid, overshoot, large_claims = 0.0, 0.0, 0.0
+    for flow, sign in ((dynamics.gains, 1), (dynamics.claims, -1)):
         if flow:
-            bulks = flow.law.bulks
-            found += list(zip(bulks[:, 1], STEP * np.minimum(log_width(bulks), 1.2), strict=True))
-            mean, square = _moments(flow.law)
-            income, variance = income + sign * flow.rate * mean, variance + flow.rate * square
+            parts = flow.rate * GUESS_STEP * u * flow.law.sf(u)
+            mean, half_square = np.cumsum(parts) + parts[0] / GUESS_STEP, np.cumsum(parts * u)
+            if math.isfinite(flow.law.mean):
+                mean *= flow.rate * flow.law.mean / mean[-1]
+            drift, half_variance = drift + sign * mean, half_variance + half_square
+            if sign < 0:
+                paid, overshoot, large_claims = mean, half_square / mean, parts
 
-    if sigma or c:  # the layer at 0
-        reach = abs(c) / rate if rate else math.inf
-        found.append((min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate or 1e-300)) or reach, STEP))
+    # The solution falls at the rate that solves spread · rate² = drift · rate + killing. The overshoot's part in the
+    # spread makes that exact for exponential claims.
+    spread = half_variance + np.maximum(drift, 0) * overshoot + 1e-6 * np.abs(drift) * u
+    slope = u * (drift + np.sqrt(drift**2 + 4 * killing * spread)) / (2 * spread + 1e-300)
+    decay = np.exp(-GUESS_STEP * (np.cumsum(slope) - slope / 2))
+    speed = np.abs(drift) + np.sqrt(half_variance * killing) + half_variance / u + 1e-300
+    size = np.minimum(decay + np.cumsum((large_claims / speed)[::-1])[::-1], 1) + 1e-300
+    slope = np.minimum(-np.diff(np.log(size)) / GUESS_STEP, np.maximum(slope[1:], 5))
 
-    # The length over which the diffusion's solution falls by a factor e.
-    pull = abs(a) + killing
-    length = variance / (abs(income) + math.sqrt(income**2 + 2 * pull * variance) or math.inf)
-    if dynamics.claims and income > 0:
-        length = max(length, dynamics.claims.law.bulks[:, 1].max())
-    found += [(2 * length, 0.7 * STEP), (10 * length, 0.5 * STEP)]
+    pace = slope + TURNING * np.sqrt(np.abs(np.diff(slope, append=slope[-1])) / GUESS_STEP)
+    # Where claims nearly cancel the premium, errors count against the little drift that is left.
+    pace *= (1 + paid / speed)[1:] ** CANCELLATION
+    wanted = np.flatnonzero((pace > 0.1) & (size[1:] > 1e-200))
+    rows = [np.stack([u[wanted + 1], FALL / pace[wanted], size[wanted + 1]], axis=1)]
 
-    # With a negative income there is a front: the capital that interest sustains, or that lasts until the horizon.
-    if income < 0 and (a > 0 or killing):
-        duration = 1 / (max(a, 0) + killing)
-        front = -income * duration
-        spread = math.sqrt((variance / front**2 + b * b) * duration / 2)
-        found.append((front, min(0.7 * STEP, max(0.25 * spread, 1e-3))))
-    return np.array([row for row in found if 0 < row[0] < math.inf] or [(1.0, STEP)])
-
-
-def _moments(law: Law) -> tuple[float, float]:
-    """The mean, and roughly the mean square; where they hang on the far tail, those of the bulk."""
-    y = np.exp(np.arange(math.log(law.bulks.min()) - 2, math.log(law.bulks.max()) + 3, 0.25))
-    weights = 0.25 * y * law.sf(y)
-    return law.mean if math.isfinite(law.mean) else float(weights.sum()), float(2 * weights @ y)
+    # Where a negative drift turns positive there is a front, as wide as the noise that the growth lets build up.
+    pull = max(a, 0) + killing
+    for at in np.flatnonzero(np.diff(drift + killing * u > 0))[-1:] if pull else []:
+        front = np.interp(0, (drift + killing * u)[at : at + 2], u[at : at + 2])
+        rows.append(np.array([[front, np.clip(0.25 * math.sqrt(half_variance[at] / pull) / front, 1e-3, STEP), 1]]))
+    return np.vstack(rows)
 
 
 def kinks(dynamics: Dynamics, end: float, time: float | None) -> tuple[Array, Array]:

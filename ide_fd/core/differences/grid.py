@@ -14,8 +14,8 @@ from ide_fd.core.span import Span
 HIGHEST_ORDER = 12
 GHOSTS = 9  # beyond each end: two cells for the kernels, and the seven nodes that their interpolant reaches back
 
-GROWTH = 0.2  # of the spacing from node to node: e^t stays resolved at order 12 as fast as it loses weight
-BLUR = 4.0  # in nodes: the width of the Gaussian that makes the map analytic on the scale of a stencil
+GROWTH = 0.175  # of the spacing from node to node: e^t stays resolved at order 12 as fast as it loses weight
+BLUR = 5.0  # in nodes: the width of the Gaussian that makes the map analytic on the scale of a stencil
 TABLE_STEP = 2.5  # in nodes: the Gaussian's ripple on this table is e^−50
 
 

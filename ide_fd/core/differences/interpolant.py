@@ -15,8 +15,6 @@ POWERS = np.arange(1, len(WINDOW))
 class Interpolant(Approximation):
     """In each cell, both y and the coordinate t are polynomials in the index."""
 
-    probes = np.array([0, 0.5, 1])
-
     def __init__(self, discretization: Discretization, values: Array) -> None:
         grid = discretization.grid
         self.problem, self.grid, self.edges = discretization.problem, grid, grid.nodes
@@ -27,13 +25,18 @@ class Interpolant(Approximation):
             for data in (grid.t, self.values)
         )
 
+    def probe(self, other: Approximation) -> tuple[Array, Array, Array]:
+        x, y, other_y = (np.stack([at[:-1], at[1:]], axis=1) for at in (self.edges, self._y, other(self.edges)))
+        return x, y, other_y
+
     def interpolate(self, x: Array, derivative: bool = False) -> Array:
         t = self.grid.coordinate.inverse(x)
         cell = np.searchsorted(self._t[1:-1], t)
         series, step = self._t_series[:, cell], t - self._t[cell]
         rates = series * POWERS[:, None]
-        share = np.clip(step / (self._t[cell + 1] - self._t[cell]), 0, 1)
-        for _ in range(3):  # the spacing changes so little across a cell that Newton's method is then at round-off
+        # The spacing changes so little across a cell that two Newton steps from a parabola reach round-off.
+        share = 2 * step / (series[0] + np.sqrt(np.abs(series[0] ** 2 + 4 * series[1] * step)))
+        for _ in range(2):
             powers = _powers(share)
             share = share - (share * _dot(series, powers) - step) / _dot(rates, powers)
         powers = _powers(share)

@@ -14,6 +14,7 @@ from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
 from ide_fd.core.problem import BELOW, Kernel, Problem
 from ide_fd.core.rules import gauss, graded, interpolation
 
+BLOCK = 20  # cells
 PIECE = 6.0  # the length in log(lag) of each piece of the graded rule
 POINTS_PER_PIECE = 6  # for each Gauss point of a far cell: with 4 of those, e^−lag is integrated to about 1e-9
 
@@ -32,6 +33,9 @@ class CellRule:
     rates: Array  # gives |dt/d index|
     values: Array  # gives the weights times y
     slopes: Array  # gives the weights times dy/d index
+
+    def weights(self, on_increments: bool) -> Array:
+        return self.slopes if on_increments else self.values
 
 
 def _window(degree: int) -> range:
@@ -57,6 +61,14 @@ def _graded_rule(pieces: int, count: int, singularity: float, degree: int) -> Ce
     return _cell_rule(*graded(PIECE, pieces, count, singularity), degree)
 
 
+@functools.lru_cache(maxsize=64)
+def _block_rule(quadrature: Quadrature, on_increments: bool) -> tuple[Array, Array]:
+    """The weights of a block of far cells on their joint window, and which points each of the first rows may use."""
+    each = _gauss_rule(quadrature.points, quadrature.degree).weights(on_increments)
+    weights = np.vstack([np.pad(each, ((0, 0), (cell, BLOCK - 1 - cell))) for cell in range(BLOCK)])
+    return weights, np.repeat(np.tri(BLOCK, dtype=bool), quadrature.points, axis=1)
+
+
 def kernel_rows(problem: Problem, kernel: Kernel, grid: Grid, quadrature: Quadrature) -> tuple[Array, Array]:
     """The kernel's term at the nodes, as matrix · (y with its ghosts) + constant."""
     # A kernel that looks up is one that looks down on the reversed grid.
@@ -68,43 +80,43 @@ def kernel_rows(problem: Problem, kernel: Kernel, grid: Grid, quadrature: Quadra
     near_t = t[first : first + cells, None]
     around = windows(t, _window(HIGHEST_ORDER), first, cells) - near_t
 
-    def weigh(rule: CellRule, values: Array, cell: slice) -> Array:
-        """From the kernel at a rule's points to the weights of y on the cell's window, along the last axis."""
+    def measured(rule: CellRule, these: slice) -> Array | float:
+        """dx/d index at a rule's points, unless the kernel acts on increments, which need no such factor."""
         if kernel.on_increments:
-            return np.asarray(values @ (flip * rule.slopes))
-        t_there = near_t[cell] + around[cell] @ rule.steps
-        return np.asarray((values * np.abs(coordinate.metric(t_there)[0] * (around[cell] @ rule.rates))) @ rule.values)
+            return flip
+        slope = coordinate.metric(near_t[these] + around[these] @ rule.steps)[0]
+        return np.asarray(np.abs(slope * (around[these] @ rule.rates)))
 
-    # Row i has the cell i + outer − 1 for its own. Those two or more behind it share their points among all rows.
-    far = _gauss_rule(quadrature.points, quadrature.degree)
-    row, cell = _far_pairs(size, outer)
+    # Row i has the cell i + outer − 1 for its own. Cells two or more behind that share their points among all rows,
+    # and are taken a block at a time, which keeps the temporaries in the cache.
+    matrix, constant = np.zeros((size, len(t) + BLOCK)), np.zeros(size)
+    window, far = _window(quadrature.degree), _gauss_rule(quadrature.points, quadrature.degree)
     s = coordinate.position(near_t + around @ far.steps)
-    values = np.zeros((size, cells, quadrature.points))
-    values[row, cell] = kernel(x[row, None], np.abs(x[row, None] - s[cell]))
-    weights = weigh(far, values, slice(None))
+    weights, behind = _block_rule(quadrature, kernel.on_increments)
+    for start in range(0, cells - 2, BLOCK):
+        these, top = slice(start, start + BLOCK), start + 3 - outer
+        values = kernel(x[top:, None], np.abs(x[top:, None] - s[these].ravel())) * np.ravel(measured(far, these))
+        corner = values[:BLOCK]
+        corner[~behind[: len(corner), : values.shape[1]]] = 0
+        column = first + start + window.start
+        matrix[top:, column : column + weights.shape[1]] += values @ weights[: values.shape[1]]
 
-    longest = np.abs(np.diff(x)).max() * 10  # ghost cells are longer still
+    longest = np.abs(np.diff(x)).max()
     pieces = math.ceil(math.log(max(longest / kernel.finest, 1e4)) / PIECE)
     count = math.ceil(POINTS_PER_PIECE * quadrature.points * min(kernel.sharpness, 10))
     own = _graded_rule(pieces, count, kernel.singularity, quadrature.degree)
-    for behind, rule in enumerate([own, _gauss_rule(2 * quadrature.points + 2, quadrature.degree)]):
-        row = np.arange(max(behind + 1 - outer, 0), size)
-        these = slice(row[0] + outer - 1 - behind, cells - behind)
-        row_t = t[GHOSTS + row, None]
-        lag = coordinate.lag(row_t, around[these] @ rule.steps + (near_t[these] - row_t))
-        weights[row, row + outer - 1 - behind] = weigh(rule, kernel(x[row, None], lag), these)
+    for back, rule in enumerate([own, _gauss_rule(2 * quadrature.points + 2, quadrature.degree)]):
+        row = np.arange(max(back + 1 - outer, 0), size)[:, None]
+        these = slice(row[0, 0] + outer - 1 - back, cells - back)
+        steps = around[these] @ rule.steps
+        steps += near_t[these] - t[GHOSTS + row]
+        values = kernel(x[row], coordinate.lag(t[GHOSTS + row], steps)) * measured(rule, these)
+        matrix[row, row + (GHOSTS - back + np.array(window))] += values @ rule.weights(kernel.on_increments)
 
-    matrix, constant = np.zeros((size, len(t))), np.zeros(size)
-    for k, offset in enumerate(_window(quadrature.degree)):
-        matrix[:, first + offset : first + offset + cells] += weights[:, :, k]
+    matrix = matrix[:, : len(t)]
     outside = problem.at(kernel.side).outside
     if kernel.on_increments and outside is not None:
         step = flip * kernel(x, np.abs(x - (0 if kernel.side == BELOW else problem.end)))
         matrix[:, first - 1] += step
         constant -= step * outside
     return matrix[::flip, ::flip], constant[::flip]
-
-
-@functools.lru_cache(maxsize=16)
-def _far_pairs(size: int, outer: int) -> tuple[Array, ...]:
-    return np.tril_indices(size, outer - 3, size - 1 + outer)

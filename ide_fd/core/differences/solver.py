@@ -46,7 +46,7 @@ def solve_by_differences(
     problem: Problem, tolerance: Tolerance, most_points: int = DENSE_POINTS
 ) -> tuple[Result, Layout]:
     """The first result that meets the tolerance, or the best that `most_points` allow, and the layout of its grid."""
-    spacing = Spacing(*stretched_features(problem))
+    spacing = Spacing(*stretched_features(problem, tolerance))
     span = Span.first(problem, tolerance)
     # The features are spaced for six digits.
     density = max(1e-6 / max(tolerance.rtol + tolerance.atol, 1e-13), 0.1) ** (1 / 10)
@@ -59,8 +59,8 @@ def solve_by_differences(
         solution = solve_on(problem, layout.grid(points), HIGHEST_ORDER, Quadrature(gauss_points + 1), steps)
         rougher = layout.grid(round(points / COMPANION))
         companion = solve_on(problem, rougher, HIGHEST_ORDER, Quadrature(gauss_points), steps // 2)
-        defects = solution.defects(span, tolerance)
         comparison = Comparison(solution, companion, tolerance)
+        defects = comparison.defects(span)
         result = comparison.result(ROUGH_SAFETY if problem.is_rough else SAFETY, neighbours=3, defect=sum(defects))
 
         # While the solution is unresolved its error stays near 100%, so only a small error can be said to stall.
@@ -70,8 +70,8 @@ def solve_by_differences(
             best = result, layout
         if result.worst <= 1 or points == most_points or stalls == ROUNDS_WITHOUT_GAIN:
             break
-        span = span.widened(defects)
         excess = result.worst - sum(defects)
+        span = span.widened(defects, excess)
         if excess > 0.5:
             spacing = _tightened(spacing, solution, tolerance, excess)
             density *= 1.15

@@ -6,6 +6,7 @@ condition if and only if the homogeneous equation has a solution that is 1 there
 
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class _Posing:
         self.must_vanish = self._has_far_reach()
         if self.must_vanish and self.stated.right.value:
             raise ModelError(
-                f"the integral of above diverges, since the kernel is not integrable and y → {self.stated.right.value:g}: "
+                "the integral of above diverges, since the kernel is not integrable and y does not tend to 0: "
                 "give Limit(0), or a finite end"
             )
 
@@ -45,32 +46,30 @@ class _Posing:
         given = [side for side in NAMES if self.stated.at(side).value is not None]
         problem = self._keeping(given)
         result = self._quick_then_full(problem, tolerance)
-        kept = given
-        # A condition that the equation does not admit leaves a layer that no panel resolves. Try without it.
-        for fewer in ([[BELOW], [ABOVE], []] if len(given) == 2 else [[]] if given else []) if result.shortfall else []:
-            if any(self._responds(side, fewer) for side in given if side not in fewer):
-                continue
-            attempt = self._quick_then_full(self._keeping(fewer), tolerance)
-            if not attempt.shortfall:
-                problem, result, kept = self._keeping(fewer), attempt, fewer
-                break
-
-        for side in NAMES:
-            if side not in given and self._responds(side, kept):
-                remedy = (
-                    "Limit(value)"
-                    if side == ABOVE and math.isinf(problem.end)
-                    else "Dirichlet(value) or Robin(a, b, value)"
-                )
-                raise ModelError(
-                    f"too few conditions: the equation has many bounded solutions. Give {NAMES[side]}={remedy}"
-                )
         self._check_regular(problem)
+        kept = given
+        if result.shortfall:
+            kept, problem, result = self._with_fewer(given, tolerance) or (kept, problem, result)
+        for side in (ABOVE, BELOW):
+            if side not in given and self._responds(side, kept):
+                at_infinity = side == ABOVE and math.isinf(problem.end)
+                remedy = f"{NAMES[side]}={'Limit(value)' if at_infinity else 'Dirichlet(value) or Robin(a, b, value)'}"
+                raise ModelError(f"too few conditions: the equation has many bounded solutions. Give {remedy}")
         self._check_settled(problem, result)
         for side in given:
             if side not in kept or not problem.has_derivatives:
                 self._check_met(side, result, tolerance)
         return problem, result
+
+    def _with_fewer(self, given: list[Side], tolerance: Tolerance) -> tuple[list[Side], Problem, Result] | None:
+        """A condition that the equation does not admit leaves a layer that no panel resolves, so try without it."""
+        for kept in (list(some) for count in reversed(range(len(given))) for some in combinations(given, count)):
+            if not any(self._responds(side, kept) for side in given if side not in kept):
+                problem = self._keeping(kept)
+                result = self._quick_then_full(problem, tolerance)
+                if not result.shortfall:
+                    return kept, problem, result
+        return None
 
     def _quick_then_full(self, problem: Problem, tolerance: Tolerance) -> Result:
         """Spend the full effort only on a solution that a short trial finds to settle at the ends."""
@@ -82,7 +81,7 @@ class _Posing:
     def _keeping(self, sides: list[Side]) -> Problem:
         """The problem with only these conditions, and with the sign of a generator that takes its data from them."""
         stated = self.stated
-        x = ORDINARY * min(stated.end, 3 * stated.features[:, 0].max())
+        x = ORDINARY * min(stated.end, 3 * stated.scales.max())
         d2, d1, d0 = (sample(term, x) for term in (stated.d2, stated.d1, stated.d0))
         if d2.min() < 0 < d2.max():
             raise ModelError(
@@ -110,7 +109,7 @@ class _Posing:
 
     def _check_regular(self, problem: Problem) -> None:
         """At an eigenvalue, a source of no special shape has an enormous answer or none."""
-        length = min(problem.features[:, 0].max(), problem.end)
+        length = min(problem.scales.max(), problem.end)
         left, right = (replace(end, value=0.0) if end.value else end for end in (problem.left, problem.right))
         probe = replace(problem, source=_Bump(length, operator_size(problem, length)), left=left, right=right)
         result = solve_on_panels(probe, ROUGHLY, replace(TRIAL, rounds=3))[0]
@@ -146,14 +145,15 @@ class _Posing:
         found = float((end.a * result(x) + end.b * result.derivative(x))[0])
         slack = (abs(end.a) + 1e4 * abs(end.b)) * 2 * (result.error(x) + tolerance.allowed(result(x)))[0]
         if end.value is not None and abs(found - end.value) > slack:
+            endless = ", or a finite end if y is to grow or oscillate for ever" * math.isinf(self.stated.end)
             raise ModelError(
-                f"the conditions contradict the equation: {NAMES[side]} asks for {end.value:.9g}, but without it the "
-                f"only bounded solution gives {found:.9g} there. Change that condition, or give {NAMES[side]}=None"
+                f"the conditions contradict the equation: {NAMES[side]} asks for {end.value:.9g}, but the only "
+                f"solution that settles gives {found:.9g} there. Change that condition, or give {NAMES[side]}=None{endless}"
             )
 
     def _has_far_reach(self) -> bool:
         """Whether a kernel that looks up to infinity is not integrable, so that y must vanish there."""
-        far = self.stated.features[:, 0].max() * np.geomspace(1e6, 1e12, 24)
+        far = self.stated.scales.max() * np.geomspace(1e6, 1e12, 24)
         for kernel in self.stated.kernels:
             if kernel.side == ABOVE and math.isinf(self.stated.end):
                 mass = np.abs(far * kernel(np.full(len(far), far[0] / 1e6), far))
@@ -181,5 +181,5 @@ def _size(result: Result) -> float:
 
 def _grows(result: Result) -> bool:
     """Whether the function is largest only beyond the problem's own scales."""
-    near = np.abs(result(ORDINARY * result.approximation.problem.features[:, 0].max())).max()
+    near = np.abs(result(ORDINARY * result.approximation.problem.scales.max())).max()
     return bool(near < 1e-3 * _size(result))

@@ -94,7 +94,7 @@ def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
     scales += [turn for _, profile in kernels for turn in _bends(x, profile)[:1]]
     scales = scales or [min(1, equation.end / 2)]
     return Problem(
-        features=np.array([(scale, 0.2) for scale in scales]),
+        features=np.array([(scale, 0.2, 1) for scale in scales]),
         d2=terms["d2"],
         d1=terms["d1"],
         d0=terms["d0"],

@@ -10,12 +10,11 @@ integrating factors across that panel, in a Padé form that cannot overflow.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ide_fd.core.curve import Array, Function
-from ide_fd.core.panels.kernels import convolution_blocks, general_blocks, step_blocks
+from ide_fd.core.panels.kernels import Convolutions, general_blocks
 from ide_fd.core.panels.piecewise import Piecewise, shapes
 from ide_fd.core.panels.projection import Projection
 from ide_fd.core.problem import ABOVE, BELOW, Kernel, Problem, Side, sample
@@ -26,11 +25,14 @@ OUTER_EDGES = 8.0 ** np.arange(1, 13)  # times the cut: where a kernel that look
 
 
 class Tables:
-    """The projections of a problem's functions. They serve every mesh with the same cuts."""
+    """The projections of a problem's functions. They serve every mesh with the same cuts.
+
+    `unresolved` is the share of their integrals that they leave in doubt.
+    """
 
     def __init__(self, problem: Problem, edges: Array, terms: int) -> None:
         self.problem, self.terms = problem, terms
-        scale, cut = min(problem.features[:, 0].min(), edges[-1]), edges[-1]
+        scale, cut = min(problem.scales.min(), edges[-1]), edges[-1]
 
         def project(f: Function, breaks: Array, end: float, depth: float = 1e-30) -> Projection:
             return Projection(f, breaks, (max(min(depth * scale, edges[1]), 1e-300), end), scale, 2 * terms - 1)
@@ -38,35 +40,21 @@ class Tables:
         none = np.empty(0)
         self.d2, self.d1, self.d0 = (f and project(f, none, cut) for f in (problem.d2, problem.d1, problem.d0))
         self.source = problem.source and project(problem.source, problem.source_breaks, cut)
-        self.kernels = [
-            project(
-                kernel.function,
-                kernel.breaks,
-                min(kernel.reach, cut * (OUTER_EDGES[-1] if _sees_limit(problem, kernel) else 1)),
-                depth=1e-30 ** (1 / (1 - kernel.singularity)),
-            )
-            if kernel.convolution
-            else None
-            for kernel in problem.kernels
-        ]
-
-    @property
-    def unresolved(self) -> float:
-        """The share of their integrals that the tables leave in doubt."""
-        return sum(table.unresolved for table in (self.d2, self.d1, self.d0, self.source, *self.kernels) if table)
+        self.unresolved = sum(table.unresolved for table in (self.d2, self.d1, self.d0, self.source) if table)
+        self.convolutions = {}
+        for kernel in problem.kernels:
+            if kernel.convolution:
+                reach = min(kernel.reach, _reach(problem, kernel, edges)[-1])
+                table = project(kernel.function, kernel.breaks, reach, 1e-30 ** (1 / (1 - kernel.singularity)))
+                self.convolutions[kernel.side] = Convolutions(table, kernel.side, terms)
+                self.unresolved += table.unresolved
 
 
-def _sees_limit(problem: Problem, kernel: Kernel) -> bool:
-    return kernel.side == ABOVE and not kernel.on_increments and math.isinf(problem.end) and problem.right.limit != 0
-
-
-@dataclass(frozen=True)
-class Integral:
-    """One kernel on one mesh."""
-
-    kernel: Kernel
-    blocks: Array | None  # None if they depend on the number of terms
-    steps: Array | None
+def _reach(problem: Problem, kernel: Kernel, edges: Array) -> Array:
+    """The edges of all the panels that a kernel sees."""
+    if kernel.side == ABOVE and not kernel.on_increments and math.isinf(problem.end) and problem.right.limit != 0:
+        return np.append(edges, edges[-1] * OUTER_EDGES)
+    return edges
 
 
 class Discretization:
@@ -80,17 +68,11 @@ class Discretization:
             for table in (tables.d2, tables.d1, tables.d0, tables.source)
         )
         self.rightward = self.d1.sum(axis=1) >= 0
-        self.integrals = [
-            Integral(
-                kernel,
-                table and convolution_blocks(table, kernel.side, self._reach(kernel), tables.terms),
-                step_blocks(table, kernel.side, edges, tables.terms) if table and kernel.on_increments else None,
-            )
-            for kernel, table in zip(self.problem.kernels, tables.kernels, strict=True)
-        ]
-
-    def _reach(self, kernel: Kernel) -> Array:
-        return np.append(self.edges, self.edges[-1] * OUTER_EDGES) if _sees_limit(self.problem, kernel) else self.edges
+        self.convolutions = {
+            kernel.side: tables.convolutions[kernel.side].on(_reach(self.problem, kernel, edges))
+            for kernel in self.problem.kernels
+            if kernel.convolution
+        }
 
     def solve(self, terms: int, steps: int) -> Piecewise:
         return self.function(self.system(terms).solve(self.problem.time, steps), terms, self.problem.has_derivatives)
@@ -124,11 +106,12 @@ class _Assembly:
         size = self.spring_index[-1] + 1
         self.matrix, self.rhs = np.zeros((size, size)), np.zeros(size)
         self.weak = self.matrix[: panels * terms].reshape(panels, terms, size)
+        self.on_panels = self.weak[:, :, : panels * terms].reshape(panels, terms, panels, terms)
 
     def system(self) -> System:
         self._add_local_terms()
-        for integral in self.mesh.integrals:
-            self._add_integral(integral)
+        for kernel in self.problem.kernels:
+            (self._add_on_increments if kernel.on_increments else self._add_on_values)(kernel)
         self._add_fluxes()
 
         sums = self.edge_index[:-1]
@@ -155,24 +138,24 @@ class _Assembly:
         self.weak[own, :, self.edge_index[:-1]] = on_value[:, :, 0]
         self.rhs[self.index] = mesh.source @ basis
 
-    def _add_integral(self, integral: Integral) -> None:
-        mesh, kernel, panels, terms = self.mesh, integral.kernel, self.panels, self.terms
-        on_panels = self.weak[:, :, : panels * terms].reshape(panels, terms, panels, terms)
-        if integral.steps is not None and integral.blocks is not None:
-            steps = integral.steps[:, :terms]
-            on_panels[..., :-1] += integral.blocks[:, :terms, :, : terms - 1]
-            on_panels[..., -1] += steps[:, :, np.arange(panels) + mesh.rightward]
-            outside, edge = self.problem.at(kernel.side).outside, 0 if kernel.side == BELOW else -1
-            if outside is not None:
-                self.weak[:, :, self.edge_index[edge]] -= kernel.side * steps[:, :, edge]
-                self.rhs[self.index] -= kernel.side * outside * steps[:, :, edge]
-            return
-        reach = mesh._reach(kernel)
-        blocks = general_blocks(kernel, reach, panels, terms) if integral.blocks is None else integral.blocks
-        blocks = blocks[:panels, :terms, :, :terms] * np.diff(reach)[:, None]
-        on_panels += np.einsum("iajk,jkb->iajb", blocks[:, :, :panels], self.value, optimize=True)
-        self.weak[:, :, self.edge_index[:-1]] += blocks[:, :, :panels, 0]
-        self.weak[:, :, self.edge_index[-1]] += blocks[:, :, panels:, 0].sum(axis=2)
+    def _add_on_increments(self, kernel: Kernel) -> None:
+        blocks, steps = self.mesh.convolutions[kernel.side]
+        steps = steps[:, :, : self.terms].swapaxes(1, 2)
+        self.on_panels[..., :-1] += blocks[:, :, : self.terms, : self.terms - 1].swapaxes(1, 2)
+        self.on_panels[..., -1] += steps[:, :, np.arange(self.panels) + self.mesh.rightward]
+        outside, edge = self.problem.at(kernel.side).outside, 0 if kernel.side == BELOW else -1
+        if outside is not None:
+            self.weak[:, :, self.edge_index[edge]] -= kernel.side * steps[:, :, edge]
+            self.rhs[self.index] -= kernel.side * outside * steps[:, :, edge]
+
+    def _add_on_values(self, kernel: Kernel) -> None:
+        mesh, panels, terms = self.mesh, self.panels, self.terms
+        reach = _reach(self.problem, kernel, mesh.edges)
+        blocks = mesh.convolutions[kernel.side][0] if kernel.convolution else general_blocks(kernel, reach, panels, terms)
+        blocks = blocks[:panels, :, :terms, :terms] * np.diff(reach)[:, None, None]
+        self.on_panels += (blocks[:, :panels] @ self.value).swapaxes(1, 2)
+        self.weak[:, :, self.edge_index[:-1]] += blocks[:, :panels, :, 0].swapaxes(1, 2)
+        self.weak[:, :, self.edge_index[-1]] += blocks[:, panels:, :, 0].sum(axis=1)
 
     def _add_fluxes(self) -> None:
         """Add d2 times the step of y′ at the edge where y′ flows into each panel."""

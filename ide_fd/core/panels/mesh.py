@@ -5,26 +5,26 @@ import math
 import numpy as np
 
 from ide_fd.core.coordinates import stretched
-from ide_fd.core.curve import Array
+from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.core.problem import ABOVE, BELOW, Problem
-from ide_fd.core.span import WITNESS, Span, stretched_features
+from ide_fd.core.span import Span, stretched_features
 
 NARROWEST = 2.0**-46  # of its place: a narrower panel has too few floats in it
 FIRST_KINKS = 12
 TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity
 
 
-def first_edges(problem: Problem, span: Span, depth: float) -> Array:
-    """Panels that double across the features, from e^−depth times the first, and grow faster toward the cuts."""
-    t, steps = stretched_features(problem)
-    low, high = t.min(), t.max() + 1
-    places = [
-        np.linspace(low, high, math.ceil((high - low) / 0.8) + 1),
-        np.linspace(low - depth, low, int(depth / 1.5) + 1),
-    ]
-    places.append(t[steps < 0.05])
-    edges = np.append(stretched(problem.end).position(np.concatenate(places)), 0)
+def first_edges(span: Span, tolerance: Tolerance, depth: float) -> Array:
+    """Panels across the features, from e^−depth times the first, and ever longer ones out to the cuts."""
+    problem = span.problem
+    t, steps = stretched_features(problem, tolerance)
+    # A panel does the work of about six nodes.
+    places = np.linspace(t.min() - depth, t.max() + 1, 2_000)
+    widths = np.minimum(6 * (steps + 0.2 * np.abs(places[:, None] - t)).min(axis=1), np.where(places < t.min(), 1.5, 0.8))
+    index = np.cumsum((places[1] - places[0]) / widths)
+    places = np.interp(np.linspace(index[0], index[-1], math.ceil(index[-1]) + 1), index, places)
+    edges = np.append(stretched(problem.end).position(places), 0)
     strongest = np.argsort(-problem.strengths, kind="stable")[: max(FIRST_KINKS, np.sum(problem.strengths == 1))]
     kinks = np.sort(problem.kinks[strongest])
     if kinks.size:  # a kink displaces the edges beside it
@@ -44,9 +44,6 @@ def out_to_cuts(edges: Array, span: Span) -> Array:
             # Each panel is a tenth longer than the last, in t, and the first spans a factor of about e.
             count = math.ceil(math.log1p(distance / 10) / 0.1)
             t = start + side * 10 * np.expm1(np.linspace(0, math.log1p(distance / 10), count + 1)[1:])
-            nearest = np.argmin(np.abs(t - span.cut(side, WITNESS)))
-            if nearest < count - 1:  # y is most accurate at edges
-                t[nearest] = span.cut(side, WITNESS)
             found.append(coordinate.position(t))
     return np.unique(np.concatenate(found))
 

@@ -48,6 +48,10 @@ class Piecewise(Approximation):
         self.slope, self.value = slope[:, first:last], value[:, first:last]
         self.probes = (1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2e-9) + 1e-9
 
+    def probe(self, other: Approximation) -> tuple[Array, Array, Array]:
+        x = self.edges[:-1, None] + np.diff(self.edges)[:, None] * self.probes
+        return x, self.interpolate(x.ravel()).reshape(x.shape), other(x.ravel()).reshape(x.shape)
+
     def interpolate(self, x: Array, derivative: bool = False) -> Array:
         panel = np.searchsorted(self.edges[1:-1], x, "right")
         width = self.edges[panel + 1] - self.edges[panel]

@@ -75,7 +75,7 @@ class Projection:
     def _sampled(self, low: Array, high: Array) -> Array:
         points, weights = gauss(self.count)
         result = np.empty((len(low), self.count))
-        for batch in _batches(len(low)):
+        for batch in batches(len(low)):
             result[batch] = self.f(low[batch, None] + (high - low)[batch, None] * points) * weights
         return result
 
@@ -83,7 +83,7 @@ class Projection:
         """What parts [start, stop] add to the means of f·T_k over [low, high], for the Chebyshev polynomials T_k."""
         result = np.empty((self.count, len(weights)))
         share, offset = (stop - start) / (high - low), (start - low) / (high - low)
-        for batch in _batches(len(weights), BATCH // 10):
+        for batch in batches(len(weights), BATCH // 10):
             twice = 4 * (offset[batch] + share[batch] * gauss(self.count)[0][:, None]) - 2
             term = np.multiply(weights[batch].T, share[batch], order="C")
             before = term * twice / 2
@@ -94,7 +94,7 @@ class Projection:
 
     def _resolved(self, edges: Array, scale: float) -> tuple[Array, float]:
         """Halve the leaves on which f is not yet a polynomial. Also return the share of ∫|f| that stays in doubt."""
-        points, weights = gauss(self.count)
+        points = gauss(self.count)[0]
         last_terms = legendre(points, self.count)[:, -2:] * 2 * self.count
         low, high = edges[:-1], edges[1:]
         found, room, total, floor = [edges], MOST_NEW_LEAVES, 0.0, 0.0
@@ -105,7 +105,7 @@ class Projection:
             for edge, inner, z in ((low, high, 0.0), (high, low, 1.0)):
                 expected = sampled @ (legendre(points, self.count) @ _end_values(z, self.count))
                 beside = self.f(edge + 1e-13 * (inner - edge) + 2 * (np.nextafter(edge, inner) - edge))
-                miss = np.maximum(miss, np.where(edge > 0, np.abs(beside - expected) / self.count, 0))
+                miss = np.maximum(miss, np.abs(beside - expected) / self.count * (low > 0))
             if not total:
                 total = (size @ (high - low)) + 1e-300
                 floor = 1e-17 * (size * (high - low))[high <= scale].sum()
@@ -126,7 +126,7 @@ class Projection:
             low, high = np.append(low[rough], middle), np.append(middle, high[rough])
 
 
-def _batches(length: int, size: int = BATCH) -> list[slice]:
+def batches(length: int, size: int = BATCH) -> list[slice]:
     return [slice(start, start + size) for start in range(0, length, size)]
 
 

@@ -37,7 +37,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
     effort = effort or Effort(MOST_UNKNOWNS if problem.time is None else MOST_UNKNOWNS_IN_TIME)
     span, terms = Span.first(problem, tolerance), terms_for(problem, tolerance)
     most_panels = int(effort.unknowns / (terms + 1) / max(len(problem.kernels), 1) ** 0.2)
-    edges = first_edges(problem, span, effort.depth)
+    edges = first_edges(span, tolerance, effort.depth)
     tables = Tables(problem, edges, terms)
     best: tuple[Result, Array] | None = None
     stalls, target, cause = 0, 0.5, "the error no longer falls as the panels are split"
@@ -47,9 +47,10 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
         solution, companion = mesh.solve(terms, steps), mesh.solve(terms - 2, steps // 2)
         del mesh
         comparison = Comparison(solution, companion, tolerance)
-        # What happens within a few roundings of a cusp is not part of the promise.
-        comparison.difference[np.diff(solution.edges) <= NARROWEST * solution.edges[1:]] = 0
-        defects = solution.defects(span, tolerance)
+        # Inside the interval, what happens within a few roundings of a cusp or a step is not part of the promise.
+        upper = solution.edges[1:]
+        comparison.difference[(np.diff(solution.edges) <= NARROWEST * upper) & (upper < (1 - 1e-9) * problem.end)] = 0
+        defects = comparison.defects(span)
         doubt = 10 * tables.unresolved / (tolerance.rtol + tolerance.atol)
         result = comparison.result(SAFETY, neighbours=0, defect=sum(defects) + doubt)
 
@@ -76,7 +77,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             bar *= 1.3
             cuts = split(solution, own / bar)
 
-        wider = span.widened(defects)
+        wider = span.widened(defects, excess)
         if wider.margins == span.margins and not cuts.size:
             break
         edges = np.union1d(edges, cuts)
