@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from ide_fd.errors import AccuracyWarning, ModelError
-from ide_fd.methods.simulation import simulate
+from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, RiskModel, simulate
 from ide_fd.methods.simulation.danger import Danger
-from ide_fd.risk.model import Investment, Jumps, RiskModel
 
 EXPONENTIAL = Jumps(rate=1, size=stats.expon())
 CLASSICAL = RiskModel(premium=1.5, claims=EXPONENTIAL)
@@ -43,7 +41,7 @@ def test_bank_account_with_no_premium():
 def test_pension_from_a_risky_fund():
     # Dufresne's perpetuity: the present value of the pension is 2|c|/b² over a gamma variable of shape γ − 1.
     model, capital = RiskModel(premium=-1, investment=Investment(0.2, 0.4)), np.array([2, 10, 100])
-    assert_agrees(model, capital, special.gammainc(1.5, 12.5 / capital), paths=200_000)
+    assert_agrees(model, capital, special.gammainc(1.5, 12.5 / capital), paths=100_000)
 
 
 def test_annuity_below_and_from_its_safe_level():

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 from simulated import simulate_dividends, simulate_gerber_shiu
 
-from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd import Investment, Jumps, RiskModel
 
 PATHS = 40_000
 EXPONENTIAL = Jumps(rate=1, size=stats.expon())
