@@ -16,6 +16,7 @@ from ide_fd.risk.model import Investment, Jumps, RiskModel
 from ide_fd.studies.best_share import best_share
 from ide_fd.studies.compare import compare
 from ide_fd.studies.convergence import convergence, error_budget
+from ide_fd.studies.sweep import sweep
 
 __all__ = [
     "AccuracyWarning",
@@ -42,4 +43,5 @@ __all__ = [
     "simulate",
     "solve",
     "solve_ide",
+    "sweep",
 ]

@@ -37,8 +37,7 @@ def plot_ruin(solution: "RuinSolution", ax: "Axes | None" = None) -> "Axes":
     ruin = solution.ruin(u)
     label = f"ψ by {solution.method}" + ("" if solution.converged else " (tolerance not met)")
     ax.plot(u, ruin, lw=2, label=label)
-    is_steep = tail.kind != "safe level" and ruin[-1] < ruin[0] / 10
-    ax.set(xscale="log" if is_heavy else "linear", yscale="log" if is_steep else "linear")
+    ax.set(xscale="log" if is_heavy else "linear", yscale="linear" if tail.kind == "safe level" else "log")
     if (asymptote := tail.asymptote(u)) is not None:
         # Drawn only near the curve's range, or a power's pole at 0 would set the scale.
         near = (asymptote <= min(3 * ruin[0], 1.2)) & (asymptote >= ruin[-1] / 3)

@@ -1,6 +1,5 @@
 """Round capitals that span a curve, for a user who gave none."""
 
-import math
 import warnings
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from ide_fd.core.curve import Function
 from ide_fd.errors import ModelError
 from ide_fd.methods.solve import solve
+from ide_fd.plots import MOST_DECADES
 from ide_fd.risk.model import RiskModel
-
-MOST_ROWS = 14
 
 
 def spanning(model: RiskModel, ruin: Function, least: float = 1e-4) -> list[float]:
@@ -21,12 +19,10 @@ def spanning(model: RiskModel, ruin: Function, least: float = 1e-4) -> list[floa
     if not values[-1] < 0.9 * top:
         return _by_scale(model)
     first = max(int(np.argmax(values < 0.9 * top)) - 1, 0)
-    last = int(np.argmax(values <= max(least * top, values[-1])))
+    last = min(int(np.argmax(values <= max(least * top, values[-1]))), first + 3 * MOST_DECADES)
     if last - first < 5:
         return up_to(ladder[last])
-    # A long tail gets whole decades, and then every few of them.
-    step = 1 if last - first < MOST_ROWS else 3 * math.ceil((last - first) / 3 / (MOST_ROWS - 3))
-    start = first if step == 1 else first - first % 3
+    start, step = (first, 1) if last - first <= MOST_DECADES else (first - first % 3, 3)  # a long tail: whole decades
     return [0.0, *ladder[start : last + step : step].tolist()]
 
 

@@ -61,7 +61,9 @@ class Comparison:
         self.difference = np.where(np.isfinite(y - other), y - other, 1e100)
         self.values = y = np.where(np.isfinite(y), y, 0)
         smallest = np.maximum(np.maximum(y.min(axis=1), -y.max(axis=1)), 0)  # 0 where y changes sign
-        self.allowed = tolerance.allowed(smallest) + solution.rounding(self.x.ravel(), y.ravel()).reshape(y.shape).max(axis=1)
+        self.allowed = tolerance.allowed(smallest) + solution.rounding(self.x.ravel(), y.ravel()).reshape(y.shape).max(
+            axis=1
+        )
 
     def defects(self, span: Span) -> tuple[float, float]:
         """For each cut, the share of the tolerance by which y there differs from the closure of an earlier cut."""

@@ -30,7 +30,7 @@ def interpolation(offsets: range, z: Array, derivative: bool = False) -> Array:
     series = taylor(offsets)
     if derivative:
         series = series[1:] * np.arange(1, len(offsets))[:, None]
-    return np.vander(z, len(series), increasing=True) @ series
+    return np.asarray(np.vander(z, len(series), increasing=True) @ series)
 
 
 @functools.cache

@@ -96,6 +96,14 @@ class Fixed:
     round_off: float  # about the largest error that rounding alone can cause
 
 
+class _ProbedBetweenNodes(Interpolant):
+    """A grid that nothing has refined may hide a layer inside one cell, or extrapolate its ghosts badly."""
+
+    def probe(self, other: Approximation) -> tuple[Array, Array, Array]:
+        x = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.array([0, 0.05, 0.25, 0.5, 0.75, 1])
+        return x, self.interpolate(x.ravel()).reshape(x.shape), other(x.ravel()).reshape(x.shape)
+
+
 class Family:
     """A problem's discretizations of every size. One adaptive solve fits the map or the mesh that they all share."""
 
@@ -149,7 +157,7 @@ class Family:
         problem, order = self.problem, scheme.order
         if scheme.method == "fd":
             differences = Differences(problem, self.grid(scheme, points), order, Quadrature(scheme.quadrature))
-            return differences.system(), partial(Interpolant, differences)
+            return differences.system(), partial(_ProbedBetweenNodes, differences)
         edges = resampled(problem, self._edges, _panels(scheme, points))
         panels = Panels(Tables(problem, edges, max(order, 6)), edges)
         return panels.system(order), partial(panels.function, terms=order, continuous=False)

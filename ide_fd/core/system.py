@@ -81,4 +81,5 @@ def _pade_fractions() -> list[tuple[complex, complex]]:
         )
 
     above, below = polynomial(PADE_DEGREE - 1, 1), polynomial(PADE_DEGREE, -1)
-    return [(pole, above(pole) / below.deriv()(pole)) for pole in below.roots() if pole.imag > 0]
+    poles = below.roots().astype(complex)
+    return [(pole, above(pole) / below.deriv()(pole)) for pole in poles[poles.imag > 0]]

@@ -8,8 +8,6 @@ only survival functions, so they take atoms and infinite means, and nothing canc
 
 import math
 
-import numpy as np
-
 from ide_fd.core.curve import Array
 from ide_fd.core.problem import ABOVE, BELOW, End, Kernel, Problem, Side
 from ide_fd.risk.dynamics import Dynamics, Flow

@@ -80,6 +80,7 @@ class Comparison(Study):
             errors = [row.errors.estimate if method == "ode" else row.errors.largest for row in rows]
             label = "ode (its own estimate)" if method == "ode" else method
             pictures.ladder(by_time, [row.seconds for row in rows], errors, [bool(row.note) for row in rows], label)
+        pictures.time_axis(by_time)
         by_time.set_title("Work against precision", fontsize="medium")
         by_time.legend()
         return figure

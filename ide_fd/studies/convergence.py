@@ -88,11 +88,11 @@ class Convergence(Study):
         if pictures.explain_if_settled(ax, self._subject):
             return ax
         for index, (ladder, color) in enumerate(zip(self._ladders, self._draw(ax, "points"), strict=True)):
-            anchor = next((row for row in ladder[::-1] if not row.note), None)
-            if anchor and len(ladder) > 1:
-                slope = anchor.errors.largest / 3 * (self.points / anchor.points) ** -float(anchor.order)
-                label = None if index else "slope of the order"
-                ax.plot(self.points, slope, ":", color=color, label=label, scaley=False)
+            sound = [row for row in ladder if not row.note]
+            if len(sound) > 1:
+                sizes = np.array([row.points for row in sound])
+                slope = sound[0].errors.largest / 3 * (sizes[0] / sizes) ** sound[0].order
+                ax.plot(sizes, slope, ":", color=color, label=None if index else "slope of the order")
         pictures.label_ticks(ax, self.points)
         ax.legend()
         return ax
@@ -110,6 +110,7 @@ class Convergence(Study):
         by_time.set(xlabel="seconds", ylabel=pictures.LARGEST_ERROR)
         if not self._subject.settled:
             self._draw(by_time, "seconds")
+            pictures.time_axis(by_time)
         figure.suptitle(f"{self._scheme.method} against {self._subject.reference.name}")
         return figure
 

@@ -42,6 +42,16 @@ def label_ticks(ax: "Axes", sizes: Array) -> None:
     ax.set_xticks([], minor=True)
 
 
+def time_axis(ax: "Axes") -> None:
+    """Label a logarithmic axis of seconds. Matplotlib's own labels collide within a decade or two."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None:
     """Draw errors at the subject's points, from where the solution starts to move until it has died away."""
     ax.set(xlabel=CAPITAL if subject.model else "x", ylabel="absolute error")
@@ -50,7 +60,9 @@ def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None
     u, problem = subject.points, subject.equation.problem
     shown = np.ones(len(u), bool)
     if math.isinf(problem.end):
-        start = subject.equation.origin / 2 or problem.scales.min() / 100
+        # A near cut does its harm below every scale of the problem.
+        harm = min(u[error >= np.nanmax(error) / 2][-1] for error in errors.values())
+        start = subject.equation.origin / 2 or np.clip(harm / 10, *(problem.scales.min() * np.array([1e-8, 1e-2])))
         remaining = np.fmax.accumulate(np.abs(subject.values - subject.values[np.isfinite(subject.values)][-1])[::-1])
         moving = u[remaining[::-1] >= TAIL[0] ** 1.5 * remaining[-1]]
         shown = (u >= start) & (u <= np.clip(moving[-1], 1e3 * start, start * 10.0**MOST_DECADES))
@@ -60,7 +72,7 @@ def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None
         ax.plot(u[shown], _drawable(error[shown]), linewidth=1, label=label)
     # Where an error changes sign it dips without bound.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18 * np.nanmax(np.abs(subject.values))))
-    ax.legend()
+    ax.legend(fontsize="small")
 
 
 def _drawable(errors: Array) -> Array:

@@ -18,7 +18,6 @@ from ide_fd.core.panels.solver import Effort, solve_on_panels
 from ide_fd.core.problem import ABOVE, BELOW, End, Problem, Side, sample
 from ide_fd.errors import ModelError
 
-FULL = Effort(unknowns=3_000, depth=8)
 TRIAL = Effort(unknowns=700, rounds=12)
 ROUGHLY = Tolerance(1e-3, 1e-3)
 NAMES = {BELOW: "left", ABOVE: "right"}
@@ -32,9 +31,9 @@ def pose(equation: Equation, tolerance: Tolerance) -> tuple[Problem, Result]:
 
 class _Posing:
     def __init__(self, equation: Equation) -> None:
-        self.equation = equation
         self.signed = {sign: as_problem(equation, sign) for sign in (1.0, -1.0)}
         self.stated = self.signed[1.0]
+        self.effort = Effort(unknowns=3_000, depth=8, patience=1_000 if math.isinf(equation.end) else math.inf)
         self.must_vanish = self._has_far_reach()
         if self.must_vanish and self.stated.right.value:
             raise ModelError(
@@ -45,8 +44,8 @@ class _Posing:
     def solve(self, tolerance: Tolerance) -> tuple[Problem, Result]:
         given = [side for side in NAMES if self.stated.at(side).value is not None]
         problem = self._keeping(given)
-        result = self._quick_then_full(problem, tolerance)
         self._check_regular(problem)
+        result = solve_on_panels(problem, tolerance, self.effort)[0]
         kept = given
         if result.shortfall:
             kept, problem, result = self._with_fewer(given, tolerance) or (kept, problem, result)
@@ -66,17 +65,10 @@ class _Posing:
         for kept in (list(some) for count in reversed(range(len(given))) for some in combinations(given, count)):
             if not any(self._responds(side, kept) for side in given if side not in kept):
                 problem = self._keeping(kept)
-                result = self._quick_then_full(problem, tolerance)
+                result = solve_on_panels(problem, tolerance, self.effort)[0]
                 if not result.shortfall:
                     return kept, problem, result
         return None
-
-    def _quick_then_full(self, problem: Problem, tolerance: Tolerance) -> Result:
-        """Spend the full effort only on a solution that a short trial finds to settle at the ends."""
-        result = solve_on_panels(problem, tolerance, replace(FULL, unknowns=1_000))[0]
-        if result.shortfall and (result.largest_error < 1e-3 * _size(result) or math.isfinite(problem.end)):
-            return solve_on_panels(problem, tolerance, FULL)[0]
-        return result
 
     def _keeping(self, sides: list[Side]) -> Problem:
         """The problem with only these conditions, and with the sign of a generator that takes its data from them."""

@@ -151,7 +151,9 @@ class _Assembly:
     def _add_on_values(self, kernel: Kernel) -> None:
         mesh, panels, terms = self.mesh, self.panels, self.terms
         reach = _reach(self.problem, kernel, mesh.edges)
-        blocks = mesh.convolutions[kernel.side][0] if kernel.convolution else general_blocks(kernel, reach, panels, terms)
+        blocks = (
+            mesh.convolutions[kernel.side][0] if kernel.convolution else general_blocks(kernel, reach, panels, terms)
+        )
         blocks = blocks[:panels, :, :terms, :terms] * np.diff(reach)[:, None, None]
         self.on_panels += (blocks[:, :panels] @ self.value).swapaxes(1, 2)
         self.weak[:, :, self.edge_index[:-1]] += blocks[:, :panels, :, 0].swapaxes(1, 2)

@@ -38,7 +38,9 @@ class Convolutions:
         edges, old, old_edge = flip * edges[::flip], old[::flip], old_edge[::flip]
         blocks, steps, signs = blocks[::flip, ::flip], steps[::flip, ::flip], float(flip) ** np.arange(terms)
         reach = self.projection.edges[-1]
-        rows, columns = np.nonzero(np.tri(count, dtype=bool) & (edges[:-1, None] - edges[1:] < reach) & ~np.outer(old, old))
+        rows, columns = np.nonzero(
+            np.tri(count, dtype=bool) & (edges[:-1, None] - edges[1:] < reach) & ~np.outer(old, old)
+        )
         for batch in batches(len(rows), PAIRS):
             i, j = rows[batch], columns[batch]
             blocks[i, j] = self._between(edges, i, j) * np.outer(signs, signs)
@@ -103,7 +105,9 @@ def general_blocks(kernel: Kernel, edges: Array, rows: int, terms: int) -> Array
         gaps = np.maximum(edges[columns] - edges[i + 1], edges[i] - edges[columns + 1])
         close = gaps < widths[columns] / 2
         # Grade down to the kernel's finest feature or, toward a singularity, by 18 decades.
-        pieces = 14 if kernel.singularity else int(np.clip(np.log(widths[columns[close]].max() / kernel.finest) / 3, 4, 14))
+        pieces = (
+            14 if kernel.singularity else int(np.clip(np.log(widths[columns[close]].max() / kernel.finest) / 3, 4, 14))
+        )
         near_rule = graded(3.0, pieces, terms + 4, kernel.singularity)
         for j, (shares, share_weights) in ((columns[close], near_rule), (columns[~close], gauss(terms + 4))):
             low, high = edges[j, None], edges[j + 1, None]

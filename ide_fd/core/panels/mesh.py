@@ -21,7 +21,9 @@ def first_edges(span: Span, tolerance: Tolerance, depth: float) -> Array:
     t, steps = stretched_features(problem, tolerance)
     # A panel does the work of about six nodes.
     places = np.linspace(t.min() - depth, t.max() + 1, 2_000)
-    widths = np.minimum(6 * (steps + 0.2 * np.abs(places[:, None] - t)).min(axis=1), np.where(places < t.min(), 1.5, 0.8))
+    widths = np.minimum(
+        6 * (steps + 0.2 * np.abs(places[:, None] - t)).min(axis=1), np.where(places < t.min(), 1.5, 0.8)
+    )
     index = np.cumsum((places[1] - places[0]) / widths)
     places = np.interp(np.linspace(index[0], index[-1], math.ceil(index[-1]) + 1), index, places)
     edges = np.append(stretched(problem.end).position(places), 0)

@@ -42,7 +42,7 @@ class Projection:
         # The whole leaves within an interval run from `first` to before `last`.
         first, last = np.searchsorted(edges, low), np.searchsorted(edges, high, "right") - 1
         weights = np.zeros((len(low), self.count))
-        inside = low < edges[-1]
+        inside = (low < edges[-1]) & (high > 0)
         smooth = inside & (np.searchsorted(edges, low, "right") >= np.searchsorted(edges, high))
         weights[smooth] = self._sampled(low[smooth], high[smooth])
 

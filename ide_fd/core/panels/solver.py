@@ -1,5 +1,6 @@
 """Split panels until polynomials of two degrees agree."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +9,14 @@ from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.estimate import Comparison, Result
 from ide_fd.core.panels.assembly import Discretization, Tables
 from ide_fd.core.panels.mesh import NARROWEST, first_edges, out_to_cuts, split
+from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.core.problem import Problem
 from ide_fd.core.span import Span
 
 MOST_UNKNOWNS = 5_600  # the matrix, its factors and the kernel's blocks then take 0.7 GB
 MOST_UNKNOWNS_IN_TIME = 2_400  # marching needs two complex factorizations
 SAFETY = 3.0  # at a kink or an unresolved layer, the two degrees differ by as little as a third of the error
+SINGULAR_SAFETY = 10.0  # more for x^0.1 at an edge, which two degrees approximate almost equally badly
 ROUNDS_WITHOUT_GAIN = 4
 MANY_KINKS = 1_000
 
@@ -22,6 +25,7 @@ MANY_KINKS = 1_000
 class Effort:
     unknowns: int = MOST_UNKNOWNS
     rounds: int = 40
+    patience: float = math.inf  # from this many unknowns on, give up on a solution that has not three digits
     depth: float = 3.0  # the first panels are graded toward 0, down to e^−depth times the first feature
 
 
@@ -46,10 +50,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
         steps = int(min(16 * 2 ** min(attempt, 5), max(32, 1e8 / (len(edges) * terms) ** 2)))
         solution, companion = mesh.solve(terms, steps), mesh.solve(terms - 2, steps // 2)
         del mesh
-        comparison = Comparison(solution, companion, tolerance)
-        # Inside the interval, what happens within a few roundings of a cusp or a step is not part of the promise.
-        upper = solution.edges[1:]
-        comparison.difference[(np.diff(solution.edges) <= NARROWEST * upper) & (upper < (1 - 1e-9) * problem.end)] = 0
+        comparison = _compared(solution, companion, tolerance)
         defects = comparison.defects(span)
         doubt = 10 * tables.unresolved / (tolerance.rtol + tolerance.atol)
         result = comparison.result(SAFETY, neighbours=0, defect=sum(defects) + doubt)
@@ -60,7 +61,10 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             best = result, edges
         if result.worst <= 1 or stalls == ROUNDS_WITHOUT_GAIN:
             break
-        if len(edges) > most_panels:
+        hopeless = (
+            len(edges) * terms > effort.patience and result.largest_error > 1e-3 * np.abs(comparison.values).max()
+        )
+        if hopeless or len(edges) > most_panels:
             cause = f"{len(edges) - 1} panels, the most that are allowed, do not resolve the solution"
             break
 
@@ -86,3 +90,12 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             tables = Tables(problem, edges, terms)
     assert best is not None
     return replace(best[0], cause=cause), best[1]
+
+
+def _compared(solution: Piecewise, companion: Piecewise, tolerance: Tolerance) -> Comparison:
+    comparison, problem, edges = Comparison(solution, companion, tolerance), solution.problem, solution.edges
+    singular = np.isin(edges, [0, problem.end, *problem.cusps])
+    comparison.difference[singular[:-1] | singular[1:]] *= SINGULAR_SAFETY
+    # Inside the interval, what happens within a few roundings of a cusp or a step is not part of the promise.
+    comparison.difference[(np.diff(edges) <= NARROWEST * edges[1:]) & (edges[1:] < (1 - 1e-9) * problem.end)] = 0
+    return comparison

@@ -6,8 +6,8 @@ equation itself, its part below any U is known from ψ at U. That leaves
 
     C = U^β ψ(U) + (2λ/b²β) ∫ (t^β − U^β) F̄(t)/t dt over t > U + O(1/U),
 
-which holds with diffusion, gains and any premium too, since they only add to the last term. That term is extrapolated
-away. Where a law has an index q < 1, and so no mean, it is O(U^−q).
+which holds with diffusion, gains and any premium too, since they only add to the last term. What the jumps' moments
+tell of that term is taken out, and the rest is extrapolated away. If a law has an index q < 1, the rest is O(U^−q).
 """
 
 import math
@@ -25,8 +25,10 @@ from ide_fd.risk.ruin import ruin_equation
 from ide_fd.risk.tail.tail import DOUBT, Tail, power_tail
 
 RTOL = 1e-6
-DEEPEST = 200  # decades of ψ
-MOST_POINTS, MOST_UNKNOWNS = 2_000, 3_000  # a second or two of work
+DEEPEST = 120  # decades of ψ: about as many as the largest dense grid resolves
+TERMS = 24
+SMALLEST_ON_PANELS = 1e-60  # where the grid fails below this atol, panels take seconds to fail too
+MOST_UNKNOWNS = 3_000  # a second or two of work
 NODES = np.array([1.0, 2, 4, 7, 11, 16, 22, 29, 37])  # of U^−q; spread like squares, they magnify errors little
 LAST_LEVEL = 1e-290  # of a survival function, before it underflows
 
@@ -34,23 +36,23 @@ LAST_LEVEL = 1e-290  # of a survival function, before it underflows
 def investment_tail(dynamics: Dynamics) -> Tail:
     exponent, cause = dynamics.gamma - 1, "from the investment"
     problem = ruin_equation(dynamics).problem
-    # The nodes span 1.6 decades of u, and ψ falls by about half a decade for each unit of β before the power sets in.
-    depth = 2.1 * exponent + 7
+    # With light claims the nodes lie where the series holds, if ψ has fallen by this many decades.
+    depth = exponent + 8 + min(exponent, 8)
     while depth <= DEEPEST:
         curve = _solve(problem, Tolerance(RTOL, RTOL * 10**-depth))
         log_constant, doubt = _limit(dynamics, curve, 10**-depth)
         if doubt <= DOUBT:
             return power_tail(exponent, log_constant, cause)
-        if curve.shortfall:
+        if curve.worst > 10:
             return power_tail(exponent, None, cause, "C is not given, as the solver cannot follow ψ far enough")
-        depth = min(1.5 * depth + 8, max(DEEPEST, depth + 1))
+        depth = min(1.3 * depth + 8, max(DEEPEST, depth + 1))
     return power_tail(exponent, None, cause, "C is not given, as that power sets in too far out to be reached")
 
 
 def _solve(problem: Problem, tolerance: Tolerance) -> Result:
     """As "auto" does, but a long power tail is far cheaper on a large grid than on panels."""
-    results = [] if problem.is_rough else [solve_by_differences(problem, tolerance, MOST_POINTS)[0]]
-    if not results or results[0].shortfall:
+    results = [] if problem.is_rough else [solve_by_differences(problem, tolerance)[0]]
+    if not results or (results[0].worst > 10 and tolerance.atol > SMALLEST_ON_PANELS):
         results.append(solve_on_panels(problem, tolerance, Effort(MOST_UNKNOWNS))[0])
     return min(results, key=lambda result: result.worst)
 
@@ -74,23 +76,51 @@ def _limit(dynamics: Dynamics, curve: Curve, floor: float) -> tuple[float, float
         unseen = _length(dynamics, curve, grid) / u[0] * np.exp(remote - logs[0])
         unseen += np.exp(large.log_doubt(exponent) - logs[0])
 
+    # Each partial sum vanishes at infinity, so a poor one cannot move the limit. It only loses to a better one.
+    sums = np.cumsum(_log_series(dynamics, u[0])[:, None] * (u[0] / u) ** np.arange(TERMS)[:, None], axis=0)
+    estimates, shifted = _extrapolated(NODES, (logs - sums).T), _extrapolated(NODES[1:], (logs - sums).T[1:])
     # Row k extrapolates from the first k + 1 nodes. It is judged by the row before, and by leaving out the first node.
-    estimates, shifted = _extrapolated(NODES, logs), _extrapolated(NODES[1:], logs[1:])
-    doubts = np.maximum(np.abs(np.diff(estimates)), np.abs(estimates[1:] - shifted)) + np.maximum.accumulate(noise)[1:]
-    best = int(np.nan_to_num(doubts, nan=math.inf).argmin())
-    return float(estimates[best + 1]), float(doubts[best] + unseen)
+    doubts = np.maximum(np.abs(np.diff(estimates, axis=0)), np.abs(estimates[1:] - shifted))
+    # Among so many, some agree by chance, so the next row must agree too.
+    doubts = np.maximum(doubts[:-1], doubts[1:]) + np.maximum.accumulate(noise)[1:-1, None]
+    doubts = np.nan_to_num(doubts, nan=math.inf)
+    return float(estimates[1:].flat[doubts.argmin()]), float(doubts.min() + unseen)
+
+
+def _log_series(dynamics: Dynamics, unit: float) -> Array:
+    """log(u^β ψ/C) in powers of unit/u, from the equation with its jumps expanded in moments, which stop at `unit`."""
+    from scipy import special
+
+    exponent, orders = dynamics.gamma - 1, np.arange(TERMS)
+    moments = np.zeros(TERMS)  # of the business's losses in a unit of time, each over n! · unit^n
+    moments[1:3] = -dynamics.c / unit, (dynamics.sigma / unit) ** 2 / 2
+    for flow, sign in ((dynamics.claims, 1), (dynamics.gains, -1)):
+        if flow:
+            moments[1:] += [sign**n * _moment(flow, n, unit) for n in range(1, TERMS)]
+    series, logs = np.eye(TERMS)[0], np.zeros(TERMS)
+    for j in range(1, TERMS):
+        before = orders[:j]
+        terms = series[before] * moments[j - before] * special.poch(exponent + before, j - before)
+        series[j] = -2 * terms.sum() / (dynamics.b**2 * j * (exponent + j))
+        logs[j] = series[j] - (before * logs[before]) @ series[j - before] / j
+    return logs
+
+
+def _moment(flow: Flow, n: int, unit: float) -> float:
+    """rate · E min(X/unit, 1)^n / n!"""
+    return flow.rate * flow.law.integral(lambda y: (y / unit) ** (n - 1), 0, unit) / unit / math.factorial(n - 1)
 
 
 def _length(dynamics: Dynamics, curve: Curve, grid: Array) -> float:
     """A capital over which all that is not the investment, nor one claim, fades. Means stop at the grid's end."""
-    turnover = abs(dynamics.c) + sum(flow.rate * flow.law.integral(np.ones_like, 0, grid[-1]) for flow in dynamics.flows)
+    turnover = abs(dynamics.c) + sum(grid[-1] * _moment(flow, 1, grid[-1]) for flow in dynamics.flows)
     spread = np.trapezoid(curve(grid), grid) + dynamics.sigma / dynamics.b
     return float(2 * turnover / dynamics.b**2 + dynamics.gamma * spread)
 
 
 def _extrapolated(x: Array, y: Array) -> Array:
-    """The values at 0 of the polynomials through the first 1, 2, … points, by Neville's scheme."""
-    values = [y[0]]
+    """The values at 0 of the polynomials through the first 1, 2, … rows of y, by Neville's scheme."""
+    values, x = [y[0]], x[:, None]
     for gap in range(1, len(x)):
         y = (x[gap:] * y[:-1] - x[:-gap] * y[1:]) / (x[gap:] - x[:-gap])
         values.append(y[0])
@@ -117,6 +147,10 @@ class _LargeClaims:
     def log_doubt(self, power: float) -> float:
         """The part beyond the end, times the share of F̄ there that is not a plain power."""
         decay, log_end = self.law.decay, math.log(self.end)
-        share = abs(np.exp(math.log(decay.constant) - np.log(self.last) - decay.index * log_end) - 1) if decay.constant else 1.0
+        share = (
+            abs(np.exp(math.log(decay.constant) - np.log(self.last) - decay.index * log_end) - 1)
+            if decay.constant
+            else 1.0
+        )
         weight = self.factor / power * min(1.0, share) / min(decay.index - power, 1)
         return float(np.log(weight) + np.log(self.last) + power * log_end)
