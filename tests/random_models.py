@@ -82,3 +82,10 @@ def _any_model(rng, size, mild):
     premium = paid - gained + loading * max(paid, gained) if rng.random() < 0.9 else 0
     diffusion = money * np.sqrt(rate) * spread(rng, 0.3 if mild else 0.01, 3) * (rng.random() < 0.25)
     return ide_fd.RiskModel(premium=premium, claims=claims, gains=gains, investment=investment, diffusion=diffusion)
+
+
+def capitals(model):
+    """Points that cover the half-line: densely across the model's own scales, and thinly out to both ends."""
+    scale = np.median([flow.law.bulks[0, 1] for flow in model.dynamics.flows])
+    dense = np.concatenate([np.geomspace(1e-3, 1e4, 1500), np.linspace(0, 8, 500)])
+    return scale * np.unique(np.concatenate([dense, np.geomspace(1e-12, 1e40, 500)]))

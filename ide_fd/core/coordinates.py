@@ -56,7 +56,7 @@ class Logistic(Coordinate):
     end: float
 
     def position(self, t: Array) -> Array:
-        return self.end / (1 + _exp(-t))
+        return np.asarray(self.end / (1 + _exp(-t)))
 
     def inverse(self, x: Array) -> Array:
         return np.log(x) - np.log(np.maximum(self.end - x, 0))
@@ -65,7 +65,7 @@ class Logistic(Coordinate):
         return self.position(t) / (1 + _exp(t)), -np.tanh(t / 2)
 
     def lag(self, t: Array, step: Array) -> Array:
-        return self.position(t) * np.abs(np.expm1(step)) / (1 + _exp(t + step))
+        return np.asarray(self.position(t) * np.abs(np.expm1(step)) / (1 + _exp(t + step)))
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Rational(Coordinate):
     scale: float
 
     def position(self, t: Array) -> Array:
-        return self.scale * t / (1 - t)
+        return np.asarray(self.scale * t / (1 - t))
 
     def inverse(self, x: Array) -> Array:
         return np.where(np.isinf(x), 1, x / (x + self.scale))
@@ -84,7 +84,7 @@ class Rational(Coordinate):
         return self.scale / (1 - t) ** 2, 2 / (1 - t)
 
     def lag(self, t: Array, step: Array) -> Array:
-        return self.scale * np.abs(step / (1 - t) / (1 - t - step))
+        return np.asarray(self.scale * np.abs(step / (1 - t) / (1 - t - step)))
 
 
 def stretched(end: float) -> Coordinate:

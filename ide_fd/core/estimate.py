@@ -49,7 +49,7 @@ class Result:
         with np.errstate(all="ignore"):
             y = self.approximation(x)
             share = self.shares[np.searchsorted(self.approximation.edges[1:-1], x)]
-            return np.minimum(share * self.tolerance.allowed(y), self.largest_error)
+            return np.asarray(np.minimum(share * self.tolerance.allowed(y), self.largest_error))
 
 
 class Comparison:

@@ -99,7 +99,7 @@ class Approximation(ABC):
         """y at the points x, from its value at a cut and the condition at that end."""
         t = stretched(self.problem.end).inverse(np.append(x, cut))
         factor, shift = self.problem.at(side).closure(np.abs(t[:-1] - t[-1]))
-        return factor * value + shift
+        return np.asarray(factor * value + shift)
 
     def rounding(self, x: Array, y: Array) -> Array:
         """How far y moves within a few roundings of x. That counts only beside a cusp."""

@@ -44,7 +44,7 @@ def _fall(dynamics: Dynamics, killing: float, u: Array) -> Array:
     """Features from a guess at the solution: a diffusion with the local drift and variance, plus one large claim."""
     a, b = dynamics.a, dynamics.b
     drift, half_variance = dynamics.c + (a - b * b / 2) * u, (dynamics.sigma**2 + (b * u) ** 2) / 2
-    paid, overshoot, large_claims = 0.0, 0.0, 0.0
+    paid = overshoot = large_claims = np.zeros_like(u)
     for flow, sign in ((dynamics.gains, 1), (dynamics.claims, -1)):
         if flow:
             parts = flow.rate * GUESS_STEP * u * flow.law.sf(u)
@@ -101,7 +101,8 @@ def kinks(dynamics: Dynamics, end: float, time: float | None) -> tuple[Array, Ar
         if not generation:
             steps, weights = _strongest(steps, 0.3 * weights)
         places, strengths = _strongest(places, strengths)
-    return _merged(*(np.concatenate(part) for part in zip(*found, strict=True)), end)
+    places, strengths = np.hstack(found)
+    return _merged(places, strengths, end)
 
 
 def _strongest(places: Array, strengths: Array) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ class PenaltyRate:
     def __call__(self, u: Array) -> Array:
         flat = u.ravel()
         parts = [self._expected(flat[start : start + BATCH]) for start in range(0, len(flat), BATCH)]
-        return -self.rate * np.concatenate([np.empty(0), *parts]).reshape(u.shape)
+        return np.asarray(-self.rate * np.concatenate([np.empty(0), *parts]).reshape(u.shape))
 
     def _steps(self, scale: float, largest: float) -> Array:
         """The deficits at which the penalty has a step or a kink, if that is so whatever the surplus."""

@@ -55,7 +55,7 @@ def extrapolation(degree: int) -> Array:
 
 def windows(values: Array, offsets: range, first: int, count: int) -> Array:
     """For `count` indices from `first` on, a row of the values at these offsets from the index."""
-    return values[np.arange(first, first + count)[:, None] + np.arange(offsets.start, offsets.stop)]
+    return np.asarray(values[np.arange(first, first + count)[:, None] + np.arange(offsets.start, offsets.stop)])
 
 
 class Spacing:

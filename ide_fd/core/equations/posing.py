@@ -140,7 +140,8 @@ class _Posing:
             endless = ", or a finite end if y is to grow or oscillate for ever" * math.isinf(self.stated.end)
             raise ModelError(
                 f"the conditions contradict the equation: {NAMES[side]} asks for {end.value:.9g}, but the only "
-                f"solution that settles gives {found:.9g} there. Change that condition, or give {NAMES[side]}=None{endless}"
+                f"solution that settles gives {found:.9g} there. "
+                f"Change that condition, or give {NAMES[side]}=None{endless}"
             )
 
     def _has_far_reach(self) -> bool:

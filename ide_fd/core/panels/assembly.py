@@ -179,7 +179,9 @@ class _Assembly:
         self.flux_units = {}
         for spring, column in zip(self.springs, self.spring_index, strict=True):
             beside = np.flatnonzero(edge == spring)
-            self.flux_units[spring] = unit = (np.abs(self.weak[beside]).max(axis=(1, 2)) * mesh.widths[beside]).min()
+            self.flux_units[int(spring)] = unit = (
+                np.abs(self.weak[beside]).max(axis=(1, 2)) * mesh.widths[beside]
+            ).min()
             self.weak[beside, :, column] = -unit * tests[beside]
 
     def _add_condition(self, side: Side, row: int) -> None:

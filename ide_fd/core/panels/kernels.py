@@ -29,8 +29,9 @@ class Convolutions:
         old_edge = (self._edges[was] == edges) & (len(self._edges) > 1)
         old = old_edge[:-1] & old_edge[1:] & (np.diff(was) == 1)
         blocks, steps = np.zeros((count, count, terms, terms)), np.zeros((count, count + 1, terms))
-        for i in np.flatnonzero(old):
-            blocks[i, old], steps[i, old_edge] = self._blocks[was[i], was[:-1][old]], self._steps[was[i], was[old_edge]]
+        for row in np.flatnonzero(old):
+            blocks[row, old] = self._blocks[was[row], was[:-1][old]]
+            steps[row, old_edge] = self._steps[was[row], was[old_edge]]
         self._edges, self._blocks, self._steps = edges, blocks, steps
 
         # A kernel that looks up is one that looks down on the mirrored mesh, where odd polynomials change sign.
