@@ -30,7 +30,7 @@ TERMS = 24
 SMALLEST_ON_PANELS = 1e-60  # where the grid fails below this atol, panels take seconds to fail too
 MOST_UNKNOWNS = 3_000  # a second or two of work
 NODES = np.array([1.0, 2, 4, 7, 11, 16, 22, 29, 37])  # of U^−q; spread like squares, they magnify errors little
-LAST_LEVEL = 1e-290  # of a survival function, before it underflows
+LAST_LEVEL = 1e-260  # of a survival function; nearer to underflow, some lose their digits
 
 
 def investment_tail(dynamics: Dynamics) -> Tail:
@@ -132,7 +132,8 @@ class _LargeClaims:
 
     def __init__(self, claims: Flow, b: float) -> None:
         self.law, self.factor = claims.law, 2 * claims.rate / b**2
-        self.end = min(float(crossings(self.law.sf, np.array([LAST_LEVEL]))[0]), self.law.upper, 1e250)
+        # Just past the crossing, so that nothing is left of a last atom.
+        self.end = min(float(crossings(self.law.sf, np.array([LAST_LEVEL]))[0]) * (1 + 1e-11), 1e250)
         self.last = self.law.sf(np.array([self.end]))[0]
 
     def log_term(self, power: float, start: float) -> float:

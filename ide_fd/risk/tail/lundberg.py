@@ -24,9 +24,9 @@ from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.remainder import Remainder
 from ide_fd.risk.laws.tails import crossings
 from ide_fd.risk.ruin import ruin_equation
-from ide_fd.risk.tail.tail import DOUBT, Tail, exponential_tail
+from ide_fd.risk.tail.tail import DOUBT, Tail, exponential_tail, scaled
 
-LEVELS = (1e-280, 1e-190)  # of F̄, beyond which it is continued by a formula; a result must not depend on the choice
+LEVELS = (1e-250, 1e-170)  # of F̄, beyond which it is continued by a formula; a result must not depend on the choice
 REACH = 40.0  # e^−40 is below round-off
 TOLERANCE = Tolerance(3e-7, 1e-14)
 
@@ -44,7 +44,8 @@ def lundberg_tail(dynamics: Dynamics) -> Tail:
     if not (dynamics.c or dynamics.sigma) and all(_is_discrete(flow.law) for flow in dynamics.flows):
         return exponential_tail(root, None, "it is a staircase, which need not have a Cramér constant")
     slope = first.slope(root)
-    if not math.isclose(slope, second.slope(other), rel_tol=DOUBT):
+    # Beside the claims' own rate, the slope may also hang on the last digits of the root.
+    if not math.isclose(slope, second.slope(other * (1 - 1e-14)), rel_tol=DOUBT):
         return exponential_tail(root, None, "Cramér's constant is not given, as it hangs on claims too rare for floats")
     if not dynamics.gains:
         return exponential_tail(root, dynamics.income / (root * slope))
@@ -135,12 +136,8 @@ def _without_root(dynamics: Dynamics, first: _Cumulant, second: _Cumulant) -> Ta
     if dynamics.gains or not dynamics.claims or not math.isclose(last, second(first.rate), rel_tol=DOUBT):
         return Tail("light", f"log ψ(u) ~ −{first.rate:.6g} u; {cause}")
     factor = dynamics.claims.rate * dynamics.income / last**2
-    formula = partial(_stop_loss, dynamics.claims.law, factor)
+    formula = partial(scaled, dynamics.claims.law.stop_loss, factor)
     return Tail("light", f"ψ(u) ~ {factor:.6g} · E(claim − u)⁺; {cause}", _formula=formula)
-
-
-def _stop_loss(law: Law, factor: float, u: Array) -> Array:
-    return factor * law.stop_loss(u)
 
 
 def _is_discrete(law: Law) -> bool:

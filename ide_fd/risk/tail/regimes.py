@@ -14,7 +14,7 @@ from ide_fd.risk.model import RiskModel
 from ide_fd.risk.ruin import safe_capital
 from ide_fd.risk.tail.investment import investment_tail
 from ide_fd.risk.tail.lundberg import lundberg_tail
-from ide_fd.risk.tail.tail import Tail, power_log_tail, power_tail
+from ide_fd.risk.tail.tail import Tail, power_log_tail, power_tail, scaled
 
 ONE_CLAIM = "from one large claim"
 
@@ -58,6 +58,8 @@ def _risky(dynamics: Dynamics) -> Tail:
 def _discounted(dynamics: Dynamics, time: float) -> Tail:
     """One claim exceeds the invested capital: ψ(u) ~ λ ∫ E F̄(u S_t) dt up to the time, for the portfolio's price S."""
     a, b, claims = dynamics.a, dynamics.b, _heavy_claims(dynamics)
+    if claims and claims.law.decay.index == 0:
+        return Tail("heavy", "ψ(u) falls more slowly than every power, as the claims' tail does")
     if claims and (index := claims.law.decay.index) < math.inf:
         fading = index * (a - b * b * (index + 1) / 2)  # E S_t^−index = e^(−fading · t)
         log_factor = math.log(claims.rate) + _log_annuity(fading, time)
@@ -70,7 +72,8 @@ def _discounted(dynamics: Dynamics, time: float) -> Tail:
         return _like_claims(claims.law, claims.rate * time)
     if claims:
         end = "∞" if math.isinf(time) else f"{np.exp(a * time):.6g} u"
-        text = f"ψ(u) ~ {claims.rate / a:.6g} · ∫ P(claim > y)/y dy from u to {end}, {ONE_CLAIM}"
+        limits = f"from u to {end}" if a > 0 else f"from {end} to u"
+        text = f"ψ(u) ~ {claims.rate / abs(a):.6g} · ∫ P(claim > y)/y dy {limits}, {ONE_CLAIM}"
         return Tail("heavy", text, _formula=partial(_with_interest, claims, a, time))
     rate = dynamics.claims.law.decay.rate if dynamics.claims else math.inf
     if math.isinf(rate):
@@ -88,7 +91,7 @@ def _integrated(dynamics: Dynamics, claims: Flow) -> Tail:
     if decay.constant is not None:
         return power_tail(decay.index - 1, math.log(factor / (decay.index - 1)) + math.log(decay.constant), ONE_CLAIM)
     text = f"ψ(u) ~ {factor:.6g} · E(claim − u)⁺, {ONE_CLAIM}; there is no Lundberg exponent"
-    return Tail("heavy", text, _formula=partial(_stop_loss, claims.law, factor))
+    return Tail("heavy", text, _formula=partial(scaled, claims.law.stop_loss, factor))
 
 
 def _against_heavy_gains(claims: Flow, gains: Flow) -> Tail:
@@ -110,15 +113,7 @@ def _log_annuity(rate: float, time: float) -> float:
 
 def _like_claims(law: Law, factor: float) -> Tail:
     text = f"ψ(u) ~ {factor:.6g} · P(claim > u), {ONE_CLAIM}"
-    return Tail("heavy", text, _formula=partial(_survival, law, factor))
-
-
-def _survival(law: Law, factor: float, u: Array) -> Array:
-    return factor * law.sf(u)
-
-
-def _stop_loss(law: Law, factor: float, u: Array) -> Array:
-    return factor * law.stop_loss(u)
+    return Tail("heavy", text, _formula=partial(scaled, law.sf, factor))
 
 
 def _with_interest(claims: Flow, a: float, time: float, u: Array) -> Array:

@@ -78,6 +78,10 @@ def exponential_tail(exponent: float, constant: float | None, why_not: str = "")
     return Tail("exponential", text, exponent, constant, partial(_exponential, exponent, constant))
 
 
+def scaled(function: Function, factor: float, u: Array) -> Array:
+    return factor * function(u)
+
+
 def _power(exponent: float, log_constant: float, u: Array) -> Array:
     return np.asarray(np.exp(log_constant - exponent * np.log(u)))
 
