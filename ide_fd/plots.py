@@ -1,6 +1,7 @@
 """The picture of a ruin curve, and what all pictures share. Matplotlib is loaded on first use."""
 
 import io
+import re
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,24 +28,25 @@ def plot_ruin(solution: "RuinSolution", ax: "Axes | None" = None) -> "Axes":
     """Draw ψ, as far as it stays well above its error, and its asymptote, on scales that make the tail straight."""
     ax = axes(ax)
     ax.set(xlabel=CAPITAL, ylabel=ruin_label(solution.horizon))
-    bend, end = _extent(solution)
+    tail = solution.tail
+    bend, end = (0.0, 1.1 * solution.capital(0)) if tail.kind == "safe level" else _extent(solution)
     if not end:
         return _plot_flat(solution, ax)
 
-    tail = solution.tail
     is_heavy = tail.kind in ("power", "power-log", "heavy")
     u = np.geomspace(bend / 10, end, 400) if is_heavy else np.linspace(0, end, 400)
     ruin = solution.ruin(u)
     label = f"ψ by {solution.method}" + ("" if solution.converged else " (tolerance not met)")
     ax.plot(u, ruin, lw=2, label=label)
-    ax.set(xscale="log" if is_heavy else "linear", yscale="linear" if tail.kind == "safe level" else "log")
+    ax.set(xscale="log" if is_heavy else "linear", yscale="log" if 0 < ruin[-1] < ruin[0] / 10 else "linear")
     if (asymptote := tail.asymptote(u)) is not None:
         # Drawn only near the curve's range, or a power's pole at 0 would set the scale.
         near = (asymptote <= min(3 * ruin[0], 1.2)) & (asymptote >= ruin[-1] / 3)
+        label = "asymptote" if 0.5 < asymptote[-1] / ruin[-1] < 2 else "asymptote, which ψ nears only further out"
         if near.sum() > 1:
-            ax.plot(u[near], asymptote[near], "--", color="black", lw=1, label="asymptote")
-    ax.set_title(_wrapped(tail.describe()), fontsize="medium")
-    ax.legend()
+            ax.plot(u[near], asymptote[near], "--", color="black", lw=1, label=label)
+    ax.set_title(re.sub(r"u\^−([\d.e+-]+)", r"$u^{-\1}$", _wrapped(tail.describe())), fontsize="medium")
+    ax.legend(loc="lower left")
     return ax
 
 
@@ -92,7 +94,7 @@ def save_figure(figure: "Figure", path: PathName) -> None:
 
 
 def _extent(solution: "RuinSolution") -> tuple[float, float]:
-    """The capital at which ψ has fallen by a tenth, and the last that is worth drawing; zeros for a flat curve."""
+    """The capital at which ψ starts to fall, and the last that is worth drawing; zeros for a flat curve."""
     top = solution.ruin(0)
     floor = min(max(100 * solution._tolerance.atol, 1e-40), top / 1000)
 
@@ -104,28 +106,29 @@ def _extent(solution: "RuinSolution") -> tuple[float, float]:
     u = np.geomspace(1e-200, 1e200, 1201)
     if solution.certain_ruin or (last := last_clear(u)) < 0:
         return 0.0, 0.0
-    ruin = solution.ruin(u[: last + 1])
-    bend = u[np.argmax(ruin <= top - (top - ruin[-1]) / 10)]
+    # By the slope on logarithmic axes: a level would lie far from the bend where ψ starts or ends like a low power.
+    slopes = -np.diff(np.log(np.maximum(solution.ruin(u[: last + 2]), floor))) / np.log(u[1] / u[0])
+    bend = u[np.argmax(slopes >= min(slopes.max(), 1) / 10)]
     u = np.linspace(u[last], u[min(last + 1, len(u) - 1)], 200)
     return float(bend), float(min(u[last_clear(u)], bend * 10.0**MOST_DECADES))
 
 
 def _plot_flat(solution: "RuinSolution", ax: "Axes") -> "Axes":
-    """ψ has no shape to show, so the title gives the reason."""
+    """ψ has no shape to show, nor the capital a scale, so words give the reason."""
     level, error = solution.ruin(0), solution.error(0)
     if solution.certain_ruin:
-        title = f"Ruin is certain: {solution.certain_ruin}"
+        title = "Ruin is certain: ψ = 1 for every capital"
+        ax.text(0.5, 0.5, _wrapped(solution.certain_ruin, 55), ha="center", va="center", transform=ax.transAxes)
     elif level == error == 0:
-        title = "Ruin is impossible"
+        title = "Ruin is impossible: ψ = 0 for every capital"
     else:
         title = f"ψ is too close to its error to draw: ψ(0) = {level:.2g} ± {error:.1g}"
     if not error:
-        ax.plot([0, 1], [level, level], label=f"ψ = {level:g} for every capital")
-        ax.legend(loc="center")
-    ax.set_ylim(-0.05, 1.05)
-    ax.set_title(_wrapped(title), fontsize="medium")
+        ax.plot([0, 1], [level, level], lw=2)
+    ax.set(xlim=(0, 1), xticks=[0], ylim=(-0.05, 1.05))
+    ax.set_title(title, fontsize="medium")
     return ax
 
 
-def _wrapped(title: str) -> str:
-    return plain(textwrap.fill(title, 70))
+def _wrapped(text: str, width: int = 70) -> str:
+    return plain(textwrap.fill(text, width))

@@ -34,6 +34,33 @@ def test_a_power_tail_meets_its_asymptote_on_logarithmic_axes():
     assert ax.get_ylim()[1] < 10
 
 
+def test_an_asymptote_that_is_still_far_off_says_so():
+    _, ax = drawn(RiskModel(0.5, CLAIMS, investment=Investment(0.07, 0.08)))
+    curve, asymptote = ax.lines
+    assert asymptote.get_ydata()[-1] > 10 * curve.get_ydata()[-1]
+    assert "further out" in asymptote.get_label()
+    assert "$u^{-20.875}$" in ax.get_title()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [RiskModel(1.1, CLAIMS, investment=Investment(0.0202, 0.2)), RiskModel(0, CLAIMS, investment=Investment(100, 8))],
+    ids=["slow tail", "slow start"],
+)
+def test_a_low_power_does_not_hide_the_scale_of_the_claims(model):
+    u = drawn(model)[1].lines[0].get_xdata()
+    assert u[0] < 1 < 100 < u[-1]
+
+
+@pytest.mark.parametrize("gains", [None, CLAIMS])
+def test_the_curve_passes_a_safe_level(gains):
+    _, ax = drawn(RiskModel(-4, gains=gains, investment=Investment(0.2)))
+    u, ruin = ax.lines[0].get_data()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "linear")
+    assert (u[0], ruin[0]) == pytest.approx((0, 1))
+    assert set(ruin[u >= 20]) == {0}  # the interest pays the annuities from 4/0.2 on
+
+
 def test_the_curve_ends_before_it_nears_its_error():
     solution, ax = drawn(RiskModel(1.2, CLAIMS), points=40, order=4)
     u, ruin = ax.lines[0].get_data()
@@ -48,6 +75,7 @@ def test_a_flat_curve_gives_its_reason(model, level, title):
     _, ax = drawn(model)
     assert set(ax.lines[0].get_ydata()) == {level}
     assert title in ax.get_title()
+    assert ["income" in text.get_text() for text in ax.texts] == [True] * level
 
 
 def test_new_axes_are_labelled_with_the_horizon():

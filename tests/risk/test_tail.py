@@ -193,7 +193,7 @@ def test_a_constant_out_of_reach_is_withheld_with_a_reason(model, kind, exponent
         (RiskModel(1), None, "impossible", "impossible"),
         (RiskModel(-4, gains=CLAIMS, investment=Investment(0.2)), None, "safe level", "u = 20 "),
         (RiskModel(-1, gains=CLAIMS), 5, "safe level", "u = 5 "),
-        (RiskModel(1, Jumps(1, stats.expon(scale=4)), investment=Investment(0.05)), None, "light", "−0.25 u"),
+        (RiskModel(1, Jumps(1, stats.expon(scale=4)), investment=Investment(0.05)), None, "light", "−0.25 · u"),
         (RiskModel(0.5, CLAIMS), 5, "light", "no Lundberg exponent"),
         (RiskModel(1.2, CLAIMS, investment=RISKY), 5, "heavy", "faster than every power"),
         (RiskModel(2, Jumps(1, stats.lognorm(1)), investment=Investment(-0.05)), 5, "heavy", "~ 20 · ∫"),

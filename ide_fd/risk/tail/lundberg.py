@@ -134,7 +134,7 @@ def _without_root(dynamics: Dynamics, first: _Cumulant, second: _Cumulant) -> Ta
     cause = "there is no Lundberg exponent, as the claims' moment generating function ends too low"
     last = first(first.rate)
     if dynamics.gains or not dynamics.claims or not math.isclose(last, second(first.rate), rel_tol=DOUBT):
-        return Tail("light", f"log ψ(u) ~ −{first.rate:.6g} u; {cause}")
+        return Tail("light", f"log ψ(u) ~ −{first.rate:.6g} · u; {cause}")
     factor = dynamics.claims.rate * dynamics.income / last**2
     formula = partial(scaled, dynamics.claims.law.stop_loss, factor)
     return Tail("light", f"ψ(u) ~ {factor:.6g} · E(claim − u)⁺; {cause}", _formula=formula)

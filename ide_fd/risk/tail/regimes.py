@@ -80,7 +80,7 @@ def _discounted(dynamics: Dynamics, time: float) -> Tail:
         return Tail("light", "ψ(u) falls faster than every exponential")
     # Under a negative return, the capital is at its least when the time ends.
     rate *= math.exp(min(a * time, 0))
-    return Tail("light", f"log ψ(u) ~ −{rate:.6g} u, as the claims' tail sets it; there is no Lundberg exponent")
+    return Tail("light", f"log ψ(u) ~ −{rate:.6g} · u, as the claims' tail sets it; there is no Lundberg exponent")
 
 
 def _integrated(dynamics: Dynamics, claims: Flow) -> Tail:
