@@ -29,11 +29,12 @@ class Tabular(ABC):
         """The columns by name, all of one length. A missing value is None or NaN."""
 
     def facts(self) -> dict[str, object]:
-        """What holds for all rows: lines above the table, and further keys of the JSON."""
+        """What holds for all rows: further keys of the JSON and, unless nested, lines above the table."""
         return {}
 
     def __str__(self) -> str:
-        facts = [f"{name.replace('_', ' ')}: {cell(fact)}" for name, fact in self.facts().items() if fact is not None]
+        shown = {name: fact for name, fact in self.facts().items() if not (fact is None or isinstance(fact, dict))}
+        facts = [f"{name.replace('_', ' ')}: {cell(fact)}" for name, fact in shown.items()]
         return "\n\n".join(filter(None, ["\n".join(facts), aligned(self._cells())]))
 
     def to_csv(self, path: PathName | None = None) -> str:

@@ -126,25 +126,21 @@ def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
 
 
 def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
-    from ide_fd.studies.convergence import convergence, error_budget
-
     settings = _given(options, "map", "quadrature", "cut", "order", "points")
     if options.cut:
         settings["cut"] = options.cut[0] if len(options.cut) == 1 else tuple(options.cut)
     if not options.budget:
-        study = convergence(model, options.method, progress=progress, **settings)
+        study = ide_fd.convergence(model, options.method, progress=progress, **settings)
         return Answer(study, study.figure)
     if options.method != "fd" or len(options.order or ()) > 1 or len(options.points or ()) > 1:
         raise ModelError("--budget studies one grid of finite differences: give one --order, one --points, no --method")
     settings |= {name: values[0] for name, values in _given(options, "order", "points").items()}
-    budget = error_budget(model, **settings)
+    budget = ide_fd.error_budget(model, **settings)
     return Answer(budget, one_panel(budget.plot))
 
 
 def compare(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
-    from ide_fd.studies.compare import compare
-
-    study = compare(model, progress=progress)
+    study = ide_fd.compare(model, progress=progress)
     return Answer(study, study.figure)
 
 

@@ -142,15 +142,25 @@ class Family:
 
             comparison = Comparison(solution, companion, self.tolerance)
             round_off = Comparison(solution, rounded, self.tolerance).result(1, 3, 0)
-            if scheme.map == "fitted" and scheme.cut is None:
+            if scheme.map == "fitted" and scheme.cut is None and rougher != scheme:
                 parts = [round_off, comparison.result(safety, 3, sum(comparison.defects(self._span(solution))))]
-            else:  # the companion shares these cuts, and they may be too near for a closure to judge them
-                cuts = Comparison(solution, self.uncut, self.tolerance).result(2, 3, 0)
-                parts = [round_off, comparison.result(safety, 3, 0), cuts]
+            else:  # the companion shares these cuts or this quadrature, so it cannot judge them
+                parts = [round_off, comparison.result(safety, 3, 0), self._against_uncut(solution)]
             shares, largest = sum(part.shares for part in parts), sum(part.largest_error for part in parts)
             result = replace(round_off, shares=np.asarray(shares), largest_error=largest)
             cells = points - 1 if scheme.method == "fd" else _panels(scheme, points)
             return Fixed(result, cells, system.nonzeros, round_off.largest_error)
+
+    def _against_uncut(self, solution: Approximation) -> Result:
+        """The error by the distance from `uncut`. Each outer cell also answers for all that lies beyond it."""
+        within = Comparison(solution, self.uncut, self.tolerance).result(2, 3, 0)
+        x, shares, largest = self.uncut.edges, within.shares.copy(), within.largest_error
+        y = solution(x)
+        errors = 2 * np.abs(y - self.uncut(x))
+        for cell, beyond in ((0, x < solution.edges[0]), (-1, x > solution.edges[-1])):
+            shares[cell] = np.max(errors[beyond] / self.tolerance.allowed(y[beyond]), initial=shares[cell])
+            largest = np.max(errors[beyond], initial=largest)
+        return replace(within, shares=shares, largest_error=largest)
 
     def _assemble(self, scheme: Scheme, points: int) -> tuple[System, Callable[[Array], Approximation]]:
         """The system, and what makes a function of its unknowns."""
@@ -227,7 +237,9 @@ class Family:
         """Where the solution has come nine tenths of the way to its limit, unless a slow tail puts that far out."""
         x = self.uncut.edges
         remaining = np.abs(self.uncut(x) - self.uncut(x[-1:]))
-        return float(min(x[remaining > remaining.max() / 10].max(initial=0) or math.inf, 3 * self.problem.scales.max()))
+        half, most = (x[remaining > share * remaining.max()].max(initial=0) or math.inf for share in (0.5, 0.1))
+        is_fast = most < 5 * half  # the ratio is 3.3 for an exponential
+        return float(most if is_fast else min(most, 3 * self.problem.scales.max()))
 
 
 def _panels(scheme: Scheme, points: int) -> int:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ide_fd.core.curve import Array, Curve, Tolerance
+import numpy as np
+
+from ide_fd.core.curve import Array, Curve, Function, Tolerance
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem
 from ide_fd.plots import axes, new_figure
 from ide_fd.risk.dynamics import Dynamics
@@ -14,18 +16,21 @@ from ide_fd.risk.ruin import ruin_equation
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
 from ide_fd.studies.table import Study, formatted
+from ide_fd.tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 LOOSE, DEFAULT, STRICT = Tolerance(1e-3, 1e-7), Tolerance(), Tolerance(1e-9, 1e-13)
+LEVELS = (1, 0.5, 1e-1, 1e-2, 1e-4, 1e-6)  # of ψ, as shares of its largest: the capitals of the table lie there
 
 
 @dataclass(frozen=True)
 class Row:
     method: str
     tolerance: Tolerance
+    curve: Function
     errors: Errors
     converged: bool = True
     seconds: float = 0.0
@@ -55,14 +60,20 @@ class Comparison(Study):
         }
 
     def facts(self) -> dict[str, object]:
-        return {**self._subject.facts(), "left_out": self._left_out}
+        return {**self._subject.facts(), "left_out": self._left_out, "differences": self._differences()}
+
+    def __str__(self) -> str:
+        if self._subject.settled:
+            return super().__str__()
+        differences = self._differences()
+        formats = dict.fromkeys(differences, "z.1e") | {"capital": ".10g", "reference": "#.6g"}
+        heading = "Each method less the reference: " + ", ".join(map(_label, self._shown()))
+        return "\n\n".join([super().__str__(), heading, aligned(formatted(differences, formats))])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw how far each direct method lies from the reference along u, at the default tolerance."""
         ax = axes(ax)
-        # A method that fails at a loose tolerance is not tried at the default one.
-        shown = {row.method: row for row in self._rows if row.method in DIRECT_METHODS and row.tolerance != STRICT}
-        errors = {f"{row.method} at rtol {row.tolerance.rtol:.0e}": row.errors.along for row in shown.values()}
+        errors = {_label(row): row.errors.along for row in self._shown()}
         pictures.errors_along(ax, self._subject, errors)
         ax.set_title(f"Differences from {self._subject.reference.name}", fontsize="medium")
         return ax
@@ -85,6 +96,20 @@ class Comparison(Study):
         by_time.legend()
         return figure
 
+    def _shown(self) -> list[Row]:
+        """Each direct method at the default tolerance, or at the loose one if it has failed even that."""
+        rows = [row for row in self._rows if row.method in DIRECT_METHODS and row.tolerance != STRICT]
+        return list({row.method: row for row in rows}.values())
+
+    def _differences(self) -> dict[str, list[float]]:
+        """The reference at round capitals down its curve, and each direct method's difference from it."""
+        subject = self._subject
+        first = [subject.points[subject.envelope <= level][:1] for level in LEVELS]
+        u = np.unique([0.0, *(float(f"{capital:.2g}") for capital in np.concatenate(first))])
+        reference = subject.reference_at(u)
+        differences = {row.method: (row.curve(u) - reference).tolist() for row in self._shown()}
+        return {"capital": u.tolist(), "reference": reference.tolist(), **differences}
+
     def _cells(self) -> dict[str, list[str]]:
         formats = dict.fromkeys(("error", "tail_error", "estimate"), ".1e") | {"rtol": ".0e", "atol": ".0e"}
         columns = self.columns() | {"converged": ["yes" if row.converged else "no" for row in self._rows]}
@@ -94,8 +119,10 @@ class Comparison(Study):
 def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
     """Solve a model by every method that applies, and measure each against the best reference that there is.
 
-    "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met. "ode" always
-    works to round-off, so it has one row. Nothing warns: the column `converged` says what was met.
+    "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met or is beyond
+    what the reference can judge. "ode" always works to round-off, so it has one row. Nothing warns: the column
+    `converged` says what was met. A second table, which is the key `differences` of the JSON, gives each direct method
+    less the reference at a few capitals.
 
     progress: called as `progress(done, total)` before the first row and after each.
 
@@ -116,11 +143,20 @@ def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
     rows: list[Row] = []
     for done, (method, tolerance) in enumerate(runs, start=1):
         if subject.settled:
-            rows.append(Row(method, tolerance, Errors.none(), note="exact"))
-        elif all(row.converged for row in rows if row.method == method):
+            rows.append(Row(method, tolerance, subject.reference.function, Errors.none(), note="exact"))
+        elif _worth_running(subject, [row for row in rows if row.method == method], tolerance):
             rows.append(_row(subject, model.dynamics, method, tolerance))
         report(done, len(runs))
     return Comparison(subject, rows, why_not and f"ode, since {why_not}")
+
+
+def _worth_running(subject: Subject, looser: list[Row], tolerance: Tolerance) -> bool:
+    """Not after a failure, nor so far below the reference's own error that nothing could be measured."""
+    return not looser or (looser[-1].converged and tolerance.rtol > subject.accuracy / 100)
+
+
+def _label(row: Row) -> str:
+    return f"{row.method} at rtol {row.tolerance.rtol:.0e}"
 
 
 def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance) -> Row:
@@ -133,7 +169,7 @@ def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance
         errors, note = Errors(math.nan, math.nan, subject.accuracy, errors.along), "is the reference"
     elif errors.largest <= 2 * subject.accuracy:
         note = "reference"
-    return Row(method, tolerance, errors, curve.shortfall is None, seconds, note)
+    return Row(method, tolerance, curve, errors, curve.shortfall is None, seconds, note)
 
 
 def _solve(dynamics: Dynamics, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:

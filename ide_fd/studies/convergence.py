@@ -128,7 +128,7 @@ class Convergence(Study):
 
     def _cells(self) -> dict[str, list[str]]:
         formats = dict.fromkeys(("error", "tail_error", "estimate"), ".1e")
-        return formatted(self.columns(), formats | {"observed_order": ".2f", "seconds": ".4f"})
+        return formatted(self.columns(), formats | {"observed_order": "z.2f", "seconds": ".4f"})
 
     @staticmethod
     def _shaped(values: list[list[float]]) -> Array:
@@ -178,7 +178,7 @@ def convergence(
             raise ModelError(f"{name} is {values}: give each value once")
     report, total = checked_progress(progress), len(schemes) * len(sizes)
     subject = Subject(model, method, reference)
-    family = subject.equation and Family(subject.equation.problem, Tolerance())
+    family = Family(subject.equation.problem, Tolerance()) if subject.equation else None
 
     report(0, total)
     ladders: dict[int, list[Row]] = {scheme.order: [] for scheme in schemes}
