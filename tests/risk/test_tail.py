@@ -92,6 +92,31 @@ def test_the_asymptote_meets_the_ode_solution(model, capital):
     assert solution.tail.asymptote(capital) == pytest.approx(solution.ruin(capital), rel=PROMISE, abs=0)
 
 
+@pytest.mark.parametrize("method", ["fd", "volterra"])
+@pytest.mark.parametrize("investment", [None, Investment(0.05), RISKY])
+def test_a_tiny_atol_keeps_rtol_far_into_the_tail(method, investment):
+    model = RiskModel(1.2, CLAIMS, investment=investment)
+    ode, u = solve(model, method="ode"), np.geomspace(0.1, 1e15, 400)
+    np.testing.assert_allclose(solve(model, method, atol=1e-30).ruin(u), ode.ruin(u), rtol=1e-6, atol=1e-30)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "capital"),
+    [
+        (RiskModel(1, Jumps(1, [0.5, 1, 3]), Jumps(0.5, stats.gamma(2)), RISKY, diffusion=1), "power", 1e8),
+        (RiskModel(5, Jumps(1, Layer(stats.lomax(1.5, scale=2), deductible=1))), "power", 1e12),
+        (RiskModel(1.2, Jumps(1, Layer(stats.lomax(1.5), deductible=0.5, limit=4))), "exponential", 40),
+        (RiskModel(0.5, CLAIMS, Jumps(1, [0.5, 1, 3]), diffusion=1), "exponential", 50),
+    ],
+    ids=["sample, gains and diffusion", "deductible", "limit", "sample of gains"],
+)
+def test_the_asymptote_meets_the_direct_solution(model, kind, capital):
+    found = tail(model)
+    ruin = found.asymptote(capital)
+    assert found.kind == kind
+    assert solve(model, atol=1e-6 * ruin).ruin(capital) == pytest.approx(ruin, rel=PROMISE, abs=0)
+
+
 def test_the_asymptote_meets_the_ode_solution_of_random_models():
     compared = 0
     for seed in range(30):
