@@ -8,8 +8,8 @@ from scipy import stats
 import ide_fd
 
 
-def measure(models: int = 2000) -> dict[str, float]:
-    """The seconds on one process and on two, their start included, and the ratio."""
+def measure(models: int = 2000) -> str:
+    """The seconds on one process and on two, their start included, and the ratio, as Markdown."""
     model = ide_fd.RiskModel(
         premium=1.2,
         claims=ide_fd.Jumps(rate=1, size=stats.lognorm(s=1, scale=0.6)),
@@ -25,14 +25,13 @@ def measure(models: int = 2000) -> dict[str, float]:
         seconds.append(time.perf_counter() - start)
     if not (tables[0].converged and np.allclose(tables[0].ruin, tables[1].ruin, rtol=1e-9, atol=1e-13)):
         raise RuntimeError("the two sweeps did not both solve every model, so their times say nothing")
-    return {
-        "models": tables[0].status.size,
-        "one_process_seconds": seconds[0],
-        "two_processes_seconds": seconds[1],
-        "speed_up": seconds[0] / seconds[1],
-    }
+    return (
+        f"A sweep of {tables[0].status.size:,} models with lognormal claims and investment, at the default tolerance. "
+        "The times include the start of\nthe processes.\n\n"
+        "| One process | Two processes | Speed-up |\n|---|---|---|\n"
+        f"| {seconds[0]:.1f} s | {seconds[1]:.1f} s | {seconds[0] / seconds[1]:.2f} |"
+    )
 
 
 if __name__ == "__main__":
-    for name, figure in measure().items():
-        print(f"{name.replace('_', ' ')}: {figure:.4g}")
+    print(measure())
