@@ -93,7 +93,7 @@ class Comparison(Study):
             pictures.ladder(by_time, [row.seconds for row in rows], errors, [bool(row.note) for row in rows], label)
         pictures.time_axis(by_time)
         by_time.set_title("Work against precision", fontsize="medium")
-        by_time.legend()
+        pictures.legend(by_time)
         return figure
 
     def _shown(self) -> list[Row]:

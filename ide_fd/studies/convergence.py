@@ -87,14 +87,16 @@ class Convergence(Study):
         ax.set(xlabel="points", ylabel=pictures.LARGEST_ERROR)
         if pictures.explain_if_settled(ax, self._subject):
             return ax
-        for index, (ladder, color) in enumerate(zip(self._ladders, self._draw(ax, "points"), strict=True)):
+        label: str | None = "slope of the order"
+        for ladder, color in zip(self._ladders, self._draw(ax, "points"), strict=True):
             sound = [row for row in ladder if not row.note]
             if len(sound) > 1:
                 sizes = np.array([row.points for row in sound])
                 slope = sound[0].errors.largest / 3 * (sizes[0] / sizes) ** sound[0].order
-                ax.plot(sizes, slope, ":", color=color, label=None if index else "slope of the order")
+                ax.plot(sizes, slope, ":", color=color, label=label)
+                label = None
         pictures.label_ticks(ax, self.points)
-        ax.legend()
+        pictures.legend(ax)
         return ax
 
     def figure(self) -> "Figure":
@@ -105,12 +107,14 @@ class Convergence(Study):
         if len(self._ladders) == 1:
             errors = {f"{row.points:,} points": row.errors.along for row in self._ladders[0]}
         else:
-            errors = {f"order {row.order}, {row.points:,} points": row.errors.along for *_, row in self._ladders}
+            errors = {f"order {row.order}": row.errors.along for *_, row in self._ladders}
+            along.set_title(f"at {self.points[-1]:,} points", fontsize="medium")
         pictures.errors_along(along, self._subject, errors)
         by_time.set(xlabel="seconds", ylabel=pictures.LARGEST_ERROR)
         if not self._subject.settled:
             self._draw(by_time, "seconds")
             pictures.time_axis(by_time)
+            pictures.legend(by_time)
         figure.suptitle(f"{self._scheme.method} against {self._subject.reference.name}")
         return figure
 

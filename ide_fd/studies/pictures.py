@@ -35,6 +35,13 @@ def ladder(ax: "Axes", x: Sequence[float], errors: Sequence[float], hollow: Sequ
     return color
 
 
+def legend(ax: "Axes") -> None:
+    """The legend of ladders, which explains their hollow marks if there are any."""
+    if any(line.get_markerfacecolor() == "white" for line in ax.lines):
+        ax.plot([], [], "o", color="gray", markerfacecolor="white", label="too small to measure")
+    ax.legend(fontsize="small")
+
+
 def label_ticks(ax: "Axes", sizes: Array) -> None:
     """Mark the sizes themselves on the horizontal axis."""
     shown = np.sort(sizes)[:: math.ceil(len(sizes) / MOST_TICKS)]
