@@ -11,7 +11,7 @@ import numpy as np
 from ide_fd.core.coordinates import stretched
 from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.differences.assembly import Discretization as Differences
-from ide_fd.core.differences.grid import HIGHEST_ORDER, Grid
+from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid
 from ide_fd.core.differences.interpolant import Interpolant
 from ide_fd.core.differences.kernels import Quadrature
 from ide_fd.core.differences.solver import COMPANION, ROUGH_SAFETY, Layout, solve_by_differences
@@ -72,8 +72,10 @@ class Scheme:
             raise ModelError(f"cut is {self.cut}: a first node needs the fitted map, and must lie below the last")
         if callable(self.map) and last is not None:
             raise ModelError("a map of your own ends at map(1): leave out cut")
-        if self.method != "fd" and (self.map != "fitted" or self.cut is not None):
-            raise ModelError('map and cut are parts of finite differences: leave them out, or give method="fd"')
+        if self.method != "fd" and (self.map, self.quadrature, self.cut) != (Scheme.map, Scheme.quadrature, None):
+            raise ModelError(
+                'map, quadrature and cut are parts of finite differences: leave them out, or give the method "fd"'
+            )
 
     @property
     def cuts(self) -> tuple[float | None, float | None]:
@@ -135,14 +137,14 @@ class Family:
             rounded = function(z + replace(system, rhs=noise).solve(time, TIME_STEPS // 4))
 
             ratio = COMPANION if scheme.method == "fd" else 2
-            rougher = replace(scheme, quadrature=max(scheme.quadrature - 1, 1))
+            rougher = replace(scheme, quadrature=max(scheme.quadrature - 1, 1)) if scheme.method == "fd" else scheme
             companion = self.approximate(rougher, round(points / ratio), TIME_STEPS // 2)
             # The difference is ratio^order − 1 times the error, once both are small.
             safety = ROUGH_SAFETY if self.problem.is_rough else max(2, 3 / (ratio**scheme.order - 1))
 
             comparison = Comparison(solution, companion, self.tolerance)
             round_off = Comparison(solution, rounded, self.tolerance).result(1, 3, 0)
-            if scheme.map == "fitted" and scheme.cut is None and rougher != scheme:
+            if scheme.map == "fitted" and scheme.cut is None and scheme.quadrature > 1:
                 parts = [round_off, comparison.result(safety, 3, sum(comparison.defects(self._span(solution))))]
             else:  # the companion shares these cuts or this quadrature, so it cannot judge them
                 parts = [round_off, comparison.result(safety, 3, 0), self._against_uncut(solution)]
@@ -212,7 +214,14 @@ class Family:
         if not high - low > 0.1:
             first, last = stretched(self.problem.end).position(np.array([low, high]))
             raise ModelError(f"cut leaves a grid from {first:.3g} to {last:.3g}: move its ends apart")
-        return Layout.of(self.fitted.spacing, Span(self.problem, (low, high), (0, 0)))
+        layout = Layout.of(self.fitted.spacing, Span(self.problem, (low, high), (0, 0)))
+        for _ in range(0 if scheme.cut is None else 3):  # an extent is good to a few percent; Newton's steps mend that
+            t = layout.grid(1000).t[GHOSTS:-GHOSTS]
+            first, last = layout.extent
+            cells = (low - t[0]) / (t[1] - t[0]), (high - t[-1]) / (t[-1] - t[-2])
+            step = (last - first) / (len(t) - 1)
+            layout = replace(layout, extent=(first + step * cells[0], last + step * cells[1]))
+        return layout
 
     def grid(self, scheme: Scheme, points: int) -> Grid:
         problem, last = self.problem, scheme.cuts[1]

@@ -127,7 +127,7 @@ class Subject:
     @cached_property
     def envelope(self) -> Array:
         """At each point, the largest size of the solution from there on, as a share of the largest of all."""
-        largest = np.fmax.accumulate(np.abs(self.values)[::-1])[::-1]
+        largest = _envelope(self.values)
         return np.asarray(largest / max(largest[0], 1e-300))
 
     @cached_property
@@ -145,12 +145,12 @@ class Subject:
     def errors(self, curve: Curve, edges: Array | None = None) -> Errors:
         """The errors of a curve at the points, and across each cell of its grid if it has one."""
         u = self.within_cells(edges)
+        values = self.reference_at(u)
         with np.errstate(all="ignore"):
-            distance = self.distance(curve, self.reference_at, u)
+            distance, size = self.distance(curve, lambda _: values, u), _envelope(values)
             along = distance[np.searchsorted(u, self.points)]
-            tail = (self.envelope >= TAIL[0]) & (self.envelope <= TAIL[1])
-            relative = along[tail] / self.envelope[tail] / np.nanmax(np.abs(self.values))
-            in_tail = np.fmax.reduce(relative, initial=math.nan)
+            tail = (size >= TAIL[0] * size[0]) & (size <= TAIL[1] * size[0])
+            in_tail = np.fmax.reduce(distance[tail] / size[tail], initial=math.nan)
             return Errors(float(np.nanmax(distance)), float(in_tail), float(curve.error(u).max()), along)
 
     def within_cells(self, edges: Array | None) -> Array:
@@ -178,6 +178,10 @@ class Subject:
         with np.errstate(all="ignore"):
             values = self.reference.function(u)
         return np.where(np.isfinite(values), values, np.nan)
+
+
+def _envelope(values: Array) -> Array:
+    return np.fmax.accumulate(np.abs(values)[::-1])[::-1]
 
 
 def _tight(problem: Problem, method: str) -> Result:

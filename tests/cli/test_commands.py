@@ -134,6 +134,12 @@ def test_best_share_takes_negative_bounds(result):
 def test_converge_observes_the_order(result):
     answer = result("converge model.toml --order 2 --points 100 200")
     assert answer["points"] == [100, 200]
+    assert answer["observed_order"] == [None, pytest.approx(2, abs=0.5)]
+
+
+def test_the_budget_takes_the_parts_of_the_grid(result):
+    answer = result("converge model.toml --budget --order 8 --points 100 --map uniform --cut 30")
+    assert answer["error"][answer["source"].index("right end")] == pytest.approx(lundberg(30), rel=1e-3)
 
 
 def test_sweep_takes_ranges_and_lists(result):
