@@ -10,10 +10,10 @@ from scipy import stats
 import ide_fd
 
 GAINS = ide_fd.Jumps(rate=1, size=stats.expon(scale=2))
-PANELS = [  # the title, the rate c of the annuities, the last capital, and each curve's variance σ², if it invests
+PANELS = [  # the title, the rate c of the annuities, the last capital, and each curve's variance σ² (0: no investment)
     ("Fig. 1: negative loading", 4, 30, [0.23]),
     ("Fig. 1: the same, further out", 4, 1000, [0.23]),
-    ("Fig. 2: positive loading", 1.8, 100, [0.22, None]),
+    ("Fig. 2: positive loading", 1.8, 100, [0.22, 0.0]),
 ]
 
 figure = Figure(figsize=(11, 4), layout="constrained")

@@ -20,10 +20,10 @@ axes = figure.subplots(1, 3)
 for share in (0.2, 0.4, 0.9):
     model = ide_fd.RiskModel(0.5, CLAIMS, investment=ide_fd.Investment(0.15, 0.4, share, risk_free=0.05))
     direct, heun = ide_fd.solve(model, atol=1e-30), ide_fd.solve(model, method="ode")
-    for ax, (_, u, _, _) in zip(axes, PANELS, strict=True):
-        ax.plot(u, direct.ruin(u), label=f"κ = {share}, γ = {direct.tail.exponent + 1:.3f}")
+    for ax, (_title, u, _scale, _least) in zip(axes, PANELS, strict=True):
+        ax.plot(u, direct.ruin(u), label=f"κ = {share}, γ − 1 = {direct.tail.exponent:.3f}")
         ax.plot(u[::20], heun.ruin(u[::20]), "k.", label="ODE (Heun) solution" if share == 0.9 else None)
-for ax, (title, _, scale, least) in zip(axes, PANELS, strict=True):
+for ax, (title, _u, scale, least) in zip(axes, PANELS, strict=True):
     ax.set(title=title, xlabel="initial capital u", ylabel="probability of ruin ψ(u)", xscale=scale, yscale="log")
     ax.set_ylim(least, least**-0.04)
 axes[0].legend(loc="lower left")
