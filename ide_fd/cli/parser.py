@@ -126,7 +126,9 @@ def _converge(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--order", type=whole, action="extend", nargs="+", metavar="K", help="even, from 2 to 12 (default: 4)"
     )
-    command.add_argument("--points", type=whole, action="extend", nargs="+", metavar="N", help="the sizes of the grids")
+    command.add_argument(
+        "--points", type=whole, action="extend", nargs="+", metavar="N", help="the sizes (default: 100 200 400)"
+    )
     command.add_argument("--map", choices=("fitted", "algebraic", "uniform"), help="of the grid (default: fitted)")
     command.add_argument("--quadrature", type=whole, metavar="N", help="Gauss points in each cell (default: 6)")
     command.add_argument("--cut", type=real, nargs="+", metavar="U", help="the last node, or the first and the last")

@@ -79,7 +79,9 @@ class Scheme:
 
     @property
     def cuts(self) -> tuple[float | None, float | None]:
-        pair = self.cut if isinstance(self.cut, tuple | list) and len(self.cut) == 2 else (None, self.cut)
+        pair = self.cut if isinstance(self.cut, tuple | list) else (None, self.cut)
+        if len(pair) != 2:
+            raise ModelError(f"cut is {self.cut}: give the last node, or a pair of the first and the last")
         first, last = (None if cut is None else number("cut", cut, above=0) for cut in pair)
         return first, last
 

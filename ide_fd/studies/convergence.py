@@ -111,7 +111,7 @@ class Convergence(Study):
             along.set_title(f"at {self.points[-1]:,} points", fontsize="medium")
         pictures.errors_along(along, self._subject, errors)
         by_time.set(xlabel="seconds", ylabel=pictures.LARGEST_ERROR)
-        if not self._subject.settled:
+        if not pictures.explain_if_settled(by_time, self._subject):
             self._draw(by_time, "seconds")
             pictures.time_axis(by_time)
             pictures.legend(by_time)

@@ -169,7 +169,7 @@ def test_settled_ruin_has_no_error_and_says_why(model, reason):
     assert set(study.errors) == set(budget.errors.values()) == {0}
     assert np.isnan(study.orders).all()
     assert f"ruin is {reason}" in str(study)
-    assert reason in study.figure().axes[0].texts[0].get_text()
+    assert all(reason in ax.texts[0].get_text() for ax in study.figure().axes)
     assert reason in budget.plot(Figure().add_subplot()).texts[0].get_text()
 
 
@@ -228,6 +228,7 @@ def test_progress_counts_the_rows():
         ({"map": "uniform", "cut": (1, 5)}, "needs the fitted map"),
         ({"quadrature": 0}, "quadrature is 0"),
         ({"cut": -1}, "cut is -1"),
+        ({"cut": (1, 2, 3)}, "or a pair"),
         ({"cut": (5, 1)}, "below the last"),
         ({"cut": (1, 1.01)}, "move its ends apart"),
         ({"reference": 0.8}, "give a function"),
