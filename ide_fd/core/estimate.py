@@ -1,6 +1,6 @@
 """The error of a solution, judged by a rougher companion, and the result that carries it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ide_fd.core.problem import ABOVE, BELOW, Side
 from ide_fd.core.span import WITNESS, Approximation, Span
 
 ROUND_OFF = 2e-14  # relative: what a hundred operations lose, and a companion may lose alike
+MOVING = 10.0  # two solutions smear a moving step alike, and differ by as little as a tenth of their error
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
 
 
@@ -26,6 +27,15 @@ class Result:
     @property
     def worst(self) -> float:
         return float(self.shares.max())
+
+    def explained(self, cause: str) -> "Result":
+        """The result as a solver hands it over, with the cause of its shortfall if it has one."""
+        if self.worst <= 1:
+            return self
+        if self.approximation.problem.time is None:
+            return replace(self, cause=cause)
+        cause += "; a step or a kink that moves with time is resolved only to a looser tolerance"
+        return replace(self, shares=MOVING * self.shares, largest_error=MOVING * self.largest_error, cause=cause)
 
     @property
     def shortfall(self) -> str | None:

@@ -21,7 +21,7 @@ from ide_fd.core.panels.assembly import Tables
 from ide_fd.core.panels.mesh import resampled
 from ide_fd.core.panels.solver import MOST_UNKNOWNS, solve_on_panels
 from ide_fd.core.problem import ABOVE, BELOW, Problem
-from ide_fd.core.solve import DIRECT_METHODS, POINTS_BEFORE_PANELS
+from ide_fd.core.solve import DIRECT_METHODS
 from ide_fd.core.span import Approximation, Span
 from ide_fd.core.system import System
 from ide_fd.errors import ModelError, number, whole_number
@@ -29,6 +29,7 @@ from ide_fd.errors import ModelError, number, whole_number
 LENGTHS_TO_CUT = {"algebraic": 1e6, "uniform": 10.0}  # an exponential tail falls tenfold in each length
 MAPS = ("fitted", *LENGTHS_TO_CUT)
 FEWEST_POINTS = 20
+FITTING_POINTS = 400  # at order 12, enough to show where a smooth solution turns
 MOST_POINTS = 100_000
 MOST_PLAIN_POINTS = 3_200  # the system of a plain grid is dense
 MOST_GAUSS_POINTS = 16
@@ -179,13 +180,13 @@ class Family:
     @cached_property
     def uncut(self) -> Approximation:
         """A solution that owes nothing to a scheme's own map and cuts."""
-        return self.approximate(Scheme(), POINTS_BEFORE_PANELS)
+        return self.approximate(Scheme(), FITTING_POINTS)
 
     @cached_property
     def fitted(self) -> Layout:
         """The fitted map, cut so far out that the ends cost nothing."""
         # A kink would draw all nodes to itself, so a rough problem gets no more than the first fit.
-        most = FEWEST_POINTS if self.problem.is_rough else POINTS_BEFORE_PANELS
+        most = FEWEST_POINTS if self.problem.is_rough else FITTING_POINTS
         layout = solve_by_differences(self.problem, self._fitting, most)[1]
         return Layout.of(layout.spacing, layout.span.widened((1, 1)))
 

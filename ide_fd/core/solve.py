@@ -12,7 +12,6 @@ from ide_fd.core.problem import Problem
 from ide_fd.errors import AccuracyWarning
 
 DIRECT_METHODS = ("fd", "volterra")
-POINTS_BEFORE_PANELS = 400  # a larger grid costs more than the panels do
 
 
 def solve_problem(problem: Problem, tolerance: Tolerance, method: str = "auto") -> tuple[Result, str]:
@@ -22,7 +21,7 @@ def solve_problem(problem: Problem, tolerance: Tolerance, method: str = "auto") 
             return solve_by_differences(problem, tolerance)[0], "fd"
         results = []
         if method == "auto" and not problem.is_rough:
-            results.append((solve_by_differences(problem, tolerance, POINTS_BEFORE_PANELS)[0], "fd"))
+            results.append((solve_by_differences(problem, tolerance)[0], "fd"))
         if not results or results[0][0].shortfall:
             results.append((solve_on_panels(problem, tolerance)[0], "volterra"))
         return min(results, key=lambda result: result[0].worst)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.coordinates import stretched
+from ide_fd.core.coordinates import FLOAT_RANGE, stretched
 from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.problem import ABOVE, BELOW, Problem, Side
 
@@ -40,7 +40,8 @@ class Span:
 
     def widened(self, defects: tuple[float, float], noise: float = 0.0) -> "Span":
         """Move out each cut whose defect is a sizeable part of the tolerance, and not mere error of the grid."""
-        widest = (WIDEST_MARGIN, WIDEST_MARGIN if math.isinf(self.problem.end) else NEAREST_TO_END)
+        outward = max(min(WIDEST_MARGIN, FLOAT_RANGE / 2 - self.anchors[1]), self.margins[1])
+        widest = (WIDEST_MARGIN, outward if math.isinf(self.problem.end) else NEAREST_TO_END)
         left, right = (
             min(1.6 * margin, most) if defect > max(0.1, 0.2 * noise) else margin
             for margin, most, defect in zip(self.margins, widest, defects, strict=True)
@@ -86,11 +87,8 @@ class Approximation(ABC):
             if end.exponent is not None and end.limit is not None:
                 # Each unit of depth shrinks y − limit by e^−exponent, and dx/dt by e^−1 (e^+1 toward infinity).
                 power = end.exponent + (1 if side == ABOVE and math.isinf(self.problem.end) else -1)
-                t = coordinate.inverse(np.array([cut]))
-                at_cut = (
-                    -side * end.exponent * (self.interpolate(np.array([cut])) - end.limit) / coordinate.metric(t)[0]
-                )
-                slope[beyond] = at_cut * np.exp(-np.abs(coordinate.inverse(x[beyond]) - t)) ** round(power, 12)
+                depth = np.abs(coordinate.inverse(x[beyond]) - coordinate.inverse(np.array([cut])))
+                slope[beyond] *= np.where(slope[beyond] == 0, 0, np.exp(-depth) ** round(power, 12))
             elif side == ABOVE and math.isinf(self.problem.end):
                 slope[beyond] = 0
         return slope

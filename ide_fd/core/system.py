@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.core.curve import Array
+from ide_fd.core.factor import factor
 
 PADE_DEGREE = 4  # e^z ≈ a cubic over a quartic: order 7, L-stable, and two complex factorizations
+SQUARING = 7  # measured: the squarings of a matrix of size n cost as much as n/7 steps
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,10 @@ class System:
         return int(np.count_nonzero(self.matrix) if isinstance(self.matrix, np.ndarray) else self.matrix.nnz)
 
     def solve(self, time: float | None = None, steps: int = 0) -> Array:
+        """z at rest or, from z = 0, at a time that is reached in a number of steps that is a power of 2."""
         if time is not None:
             return self._march(time / steps, steps)
-        inverse = _factor(self.matrix)
+        inverse = factor(self.matrix)
         z = inverse(self.rhs)
         for _ in range(2):  # each pass gains up to 16 digits for unknowns that are tiny beside the others
             z += inverse(self.rhs - self.matrix @ z)
@@ -37,37 +40,23 @@ class System:
         from scipy.sparse import coo_array
 
         mass, z = coo_array(self.mass), np.zeros_like(self.rhs)
-        stages = []
-        for pole, residue in _pade_fractions():
-            shifted = self.matrix - mass * (pole / step)
-            stages.append((_factor(shifted), 2 * residue / pole))
+        stages = [
+            (factor(self.matrix - mass * (pole / step)), 2 * residue / pole) for pole, residue in _pade_fractions()
+        ]
+
+        def change(rate: Array) -> Any:
+            return sum((weight * inverse(rate)).real for inverse, weight in stages)
+
+        if isinstance(self.matrix, np.ndarray) and steps > max(len(z) / SQUARING, 32):
+            # A step adds growth · z + shift. Two of them are a step of the same form, so square it.
+            growth, z = change(self.matrix), change(-self.rhs)
+            for _ in range(int(math.log2(steps))):
+                growth[np.abs(growth) < 1e-150] = 0  # products that underflow are slow
+                growth, z = 2 * growth + growth @ growth, 2 * z + growth @ z
+            return np.asarray(z)
         for _ in range(steps):
-            rate = self.matrix @ z - self.rhs
-            z = z + sum((weight * inverse(rate)).real for inverse, weight in stages)
+            z = z + change(self.matrix @ z - self.rhs)
         return z
-
-
-def _factor(matrix: Any) -> Function:
-    """The map b → matrix⁻¹ b. A singular matrix gives NaN, which the error estimate then reports."""
-    if isinstance(matrix, np.ndarray):
-        from scipy.linalg import get_lapack_funcs
-
-        scaled = np.abs(matrix.real) if np.iscomplexobj(matrix) else np.abs(matrix)
-        rows = 1 / scaled.max(axis=1)
-        del scaled
-        factor, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        lu, pivots, _ = factor(np.multiply(matrix, rows[:, None], order="F"), overwrite_a=True)
-        return lambda b: substitute(lu, pivots, rows * b)[0]
-
-    from scipy.sparse import diags_array
-    from scipy.sparse.linalg import splu
-
-    rows = 1 / abs(matrix).max(axis=1).toarray().ravel()
-    try:
-        factors = splu((diags_array(rows) @ matrix).tocsc())
-    except RuntimeError:
-        return lambda b: np.full_like(b, np.nan)
-    return lambda b: factors.solve((rows * b).astype(matrix.dtype))
 
 
 @functools.cache

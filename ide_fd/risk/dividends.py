@@ -15,6 +15,8 @@ from ide_fd.risk.generator import at_zero, generator
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.ruin import safe_capital
 
+PAST_ATOM = 1e-11  # of the barrier: ten times what the core takes for the rounding of a kink
+
 
 def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1e-6, atol: float = 1e-10) -> Solution:
     """V(u), the expected present value of all that is paid out above a barrier B until ruin.
@@ -41,7 +43,10 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
         raise ModelError("ruin is impossible at the barrier, so the dividends never end: give a positive discount")
 
     left = at_zero(dynamics, creeping=0.0, outside=0.0, discount=discount)
-    problem = generator(dynamics, left, End(1.0, a=0, b=1) if reaches else End(), discount, end=barrier)
+    # A claim of just the barrier's size ruins below it but not at it, so V′ = 1 holds only past that kink.
+    at_atom = dynamics.claims and np.isclose(dynamics.claims.law.atoms[0], barrier, rtol=PAST_ATOM / 2, atol=0).any()
+    end = barrier * (1 + PAST_ATOM) if at_atom else barrier
+    problem = generator(dynamics, left, End(1.0, a=0, b=1) if reaches else End(), discount, end)
     if gains:
         problem = replace(problem, source=_Overshoot(gains, barrier), source_breaks=barrier - gains.law.breaks)
     # Only the panels keep the digits of a condition on V′.

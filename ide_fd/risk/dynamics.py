@@ -66,6 +66,10 @@ class Dynamics:
         """−c/a, where riskless interest just pays a negative premium. It is safe only if there are no claims."""
         return -self.c / self.a if self.b == self.sigma == 0 and self.c < 0 < self.a else None
 
+    def used_up(self, time: float) -> float:
+        """The capital that a negative premium takes to 0 in this time, with neither jumps nor noise."""
+        return self.c * math.expm1(min(-self.a * time, 700)) / self.a if self.a else -self.c * time
+
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every capital, or None if it is not."""
         if self.ruin_impossible:

@@ -1,6 +1,7 @@
 """Where a model's solutions turn and where they have kinks: first guesses, which the core then refines."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,12 +9,15 @@ from ide_fd.core.curve import Array
 from ide_fd.risk.dynamics import Dynamics
 
 GUESS_STEP = 0.2  # in log u
-# These four were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
+# These six were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
 STEP = 0.16  # in log u, across the bulk of an exponential law
 FALL = 0.38  # of log y from node to node
 TURNING = 1.8  # what the curvature of log y counts beside its slope
 CANCELLATION = 0.1  # about one over the order
+ACROSS_FRONT = 0.09  # of its width, from node to node
+EARLY = 0.35  # the front blurs its early errors, so the spacing grows by this power of the horizon over the time
 GENERATIONS = 5  # each jump smooths a kink by one more derivative
+STAIRS = 200  # generations, where nothing but jumps moves the surplus, and so nothing smooths a step
 PARENTS = 24
 
 
@@ -36,11 +40,18 @@ def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
         diffusive = min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate) if rate else math.inf)
         found.append((diffusive or abs(c) / rate, STEP, 1.0))
     scales = [row[0] for row in found]
-    u = np.exp(np.arange(math.log(min(scales)) - 2, math.log(max(scales)) + 30, GUESS_STEP))
-    return np.vstack([found, _fall(dynamics, killing, u)])
+    # A portfolio that shrinks carries ruin outward through as many e-folds.
+    far = 30 + (min(max(drift_outward(dynamics, time, 7), 0), 250) if time else 0)
+    u = np.exp(np.arange(math.log(min(scales)) - 2, math.log(max(scales)) + far, GUESS_STEP))
+    return np.vstack([found, _fall(dynamics, killing, time, u)])
 
 
-def _fall(dynamics: Dynamics, killing: float, u: Array) -> Array:
+def drift_outward(dynamics: Dynamics, time: float, deviations: float) -> float:
+    """By how many e-folds the portfolio shrinks in this time, give or take so many standard deviations."""
+    return (dynamics.b**2 / 2 - dynamics.a) * time + deviations * dynamics.b * math.sqrt(time)
+
+
+def _fall(dynamics: Dynamics, killing: float, time: float | None, u: Array) -> Array:
     """Features from a guess at the solution: a diffusion with the local drift and variance, plus one large claim."""
     a, b = dynamics.a, dynamics.b
     drift, half_variance = dynamics.c + (a - b * b / 2) * u, (dynamics.sigma**2 + (b * u) ** 2) / 2
@@ -75,13 +86,27 @@ def _fall(dynamics: Dynamics, killing: float, u: Array) -> Array:
     for at in np.flatnonzero(np.diff(drift + killing * u > 0))[-1:] if pull else []:
         front = np.interp(0, (drift + killing * u)[at : at + 2], u[at : at + 2])
         rows.append(np.array([[front, np.clip(0.25 * math.sqrt(half_variance[at] / pull) / front, 1e-3, STEP), 1]]))
+    if time and (sinking := drift < 0).any():
+        first = int(sinking.argmax())
+        run = slice(first, first + int(np.append(sinking[first:], False).argmin()))
+        rows.append(_path(u[run], -drift[run], half_variance[run], time))
     return np.vstack(rows)
 
 
-def kinks(dynamics: Dynamics, end: float, time: float | None) -> tuple[Array, Array]:
+def _path(u: Array, speed: Array, half_variance: Array, time: float) -> Array:
+    """Features along the way of the front of ruin, which a negative drift carries outward until the horizon."""
+    delays = GUESS_STEP * u / speed
+    spread = np.sqrt(np.cumsum(2 * half_variance / speed / speed * delays))
+    ahead = np.maximum(np.cumsum(delays) - 1.5 * delays - time, 0) / spread  # in standard deviations
+    width = np.clip(speed * spread / u * np.maximum(time / np.cumsum(delays), 1) ** EARLY, 0.02, 8)
+    return np.column_stack([u, ACROSS_FRONT * width, np.exp(-(ahead**2) / 2)]).compress(ahead < 30, axis=0)
+
+
+def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[float] = ()) -> tuple[Array, Array]:
     """Where the solution may not be smooth, rising, and roughly how much so.
 
-    A kink starts at an end or where the drift vanishes, and every break of a law passes it on, one jump away.
+    A kink starts at an end, where the drift vanishes, or at one of `starts`, which may be negative. Every
+    break of a law passes it on, one jump away.
     """
     steps, weights = np.empty(0), np.empty(0)
     for flow, sign in ((dynamics.claims, 1), (dynamics.gains, -1)):
@@ -92,15 +117,21 @@ def kinks(dynamics: Dynamics, end: float, time: float | None) -> tuple[Array, Ar
             steps, weights = np.append(steps, sign * breaks), np.append(weights, share)
 
     stall = -dynamics.c / dynamics.a if dynamics.a and not (dynamics.b or dynamics.sigma) else 0.0
-    places = np.array([0.0, *(place for place in (stall, end) if 0 < place < math.inf)])
+    places = np.array([0.0, *(place for place in (stall, end) if 0 < place < math.inf), *starts])
     strengths = np.ones(len(places))
     found = [(places, strengths)]
-    for generation in range(GENERATIONS if steps.size else 0):
+    generations = GENERATIONS if dynamics.a or dynamics.b or dynamics.c or dynamics.sigma else STAIRS
+    for generation in range(generations if steps.size else 0):
         places, strengths = _merged((places[:, None] + steps).ravel(), (strengths[:, None] * weights).ravel(), end)
         found.append((places, strengths))
         if not generation:
             steps, weights = _strongest(steps, 0.3 * weights)
         places, strengths = _strongest(places, strengths)
+    if time and dynamics.c < 0 and not (dynamics.b or dynamics.sigma):
+        # The paths with no jump yet make a step at the capital that they just use up.
+        unbroken = math.exp(-time * sum(flow.leaving_rate for flow in dynamics.flows))
+        if unbroken > 1e-9:
+            found.append((np.array([dynamics.used_up(time)]), np.array([0.99 * unbroken])))
     places, strengths = np.hstack(found)
     return _merged(places, strengths, end)
 

@@ -4,6 +4,8 @@ Wherever w is a polynomial in the deficit, parts turn the expectation into w′ 
 needs no density, and its cost does not grow with the size of a sample.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ide_fd.core.curve import Array
@@ -32,10 +34,13 @@ class PenaltyRate:
         deficits = deficits[: np.count_nonzero(self.law.sf(deficits)) + 1]
         self.survival = Projection(self.law.sf, self.law.breaks, (1e-30 * scale, 2 * deficits[-1]), scale, POINTS)
 
-        steps = self._steps(scale, float(min(deficits[-1], 1e6 * scale)))
+        largest = float(min(deficits[-1], 1e6 * scale))
+        steps = _steps(penalty.unchecked, scale, largest)
+        surpluses = _steps(lambda deficit, surplus: penalty.unchecked(surplus, deficit), scale, largest)
         self.deficits = np.unique(np.concatenate([[0], deficits, steps]))
-        self.breaks = (self.law.breaks[-(MOST_BREAKS // (len(steps) + 1)) :, None] - np.append(0, steps)).ravel()
-        self.breaks = np.append(self.breaks, steps)
+        self.steps = np.append(-steps, surpluses)  # of the penalty, as capitals
+        breaks = self.law.breaks[-(MOST_BREAKS // (len(steps) + 1)) :, None] - np.append(0, steps)
+        self.breaks = np.append(breaks, surpluses)
         self._check_finite(scale, flat=not discount and not dynamics.a and not dynamics.b)
         self.at_zero = float(self(np.array([1e-30 * scale]))[0])
 
@@ -43,19 +48,6 @@ class PenaltyRate:
         flat = u.ravel()
         parts = [self._expected(flat[start : start + BATCH]) for start in range(0, len(flat), BATCH)]
         return np.asarray(-self.rate * np.concatenate([np.empty(0), *parts]).reshape(u.shape))
-
-    def _steps(self, scale: float, largest: float) -> Array:
-        """The deficits at which the penalty has a step or a kink, if that is so whatever the surplus."""
-
-        def singular(surplus: float) -> Array:
-            def along(deficit: Array) -> Array:
-                return np.nan_to_num(self.penalty.unchecked(np.array(surplus), deficit), posinf=0, neginf=0)
-
-            seeds = scale * np.exp(np.arange(-7, 7, 0.05))  # so that a narrow band of deficits is not overlooked
-            return Projection(along, seeds, (1e-9 * scale, largest), scale, POINTS).singular_points()
-
-        first, second = singular(0.37 * scale), singular(1.61 * scale)
-        return first[np.isclose(first[:, None], second, rtol=1e-7, atol=0).any(axis=1)][:20]
 
     def _sizes(self, u: Array) -> Array:
         """For each piece of the deficits, roughly the most that it can add."""
@@ -126,3 +118,17 @@ class PenaltyRate:
                     "the penalty is too irregular in the deficit to integrate: give it a few steps at most"
                 )
         return total
+
+
+def _steps(penalty: Callable[[Array, Array], Array], scale: float, largest: float) -> Array:
+    """The values of its second argument at which the penalty has a step or a kink, whatever the first."""
+
+    def singular(fixed: float) -> Array:
+        def along(values: Array) -> Array:
+            return np.nan_to_num(penalty(np.array(fixed), values), posinf=0, neginf=0)
+
+        seeds = scale * np.exp(np.arange(-7, 7, 0.05))  # so that a narrow band is not overlooked
+        return Projection(along, seeds, (1e-9 * scale, largest), scale, POINTS).singular_points()
+
+    first, second = singular(0.37 * scale), singular(1.61 * scale)
+    return first[np.isclose(first[:, None], second, rtol=1e-7, atol=0).any(axis=1)][:20]

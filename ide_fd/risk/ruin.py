@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ide_fd.core.coordinates import FLOAT_RANGE
 from ide_fd.core.curve import Array, Curve
 from ide_fd.core.problem import End, Problem
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.generator import at_zero, generator, vanishing
+from ide_fd.risk.landmarks import drift_outward
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ def ruin_equation(
 
     left = at_zero(dynamics, creeping=penalty, outside=penalty, discount=None if horizon else discount)
     end, right = math.inf, vanishing(dynamics, discount, horizon)
+    if horizon and drift_outward(dynamics, horizon, -6.5) > FLOAT_RANGE + 10:
+        right = End()  # ψ falls only beyond the largest float
     if dynamics.safe_level and not dynamics.claims:
         leaving = discount + (dynamics.gains.leaving_rate if dynamics.gains else 0)
         end, right = dynamics.safe_level, End(0.0, exponent=None if horizon else leaving / dynamics.a, outside=0.0)
@@ -44,14 +48,11 @@ def ruin_equation(
 
 def safe_capital(dynamics: Dynamics, horizon: float | None) -> float:
     """The capital from which ruin is impossible, or inf. Without claims or noise, the worst path has no gains."""
-    a, c = dynamics.a, dynamics.c
     if dynamics.ruin_impossible:
         return 0.0
     if dynamics.claims or dynamics.b or dynamics.sigma:
         return math.inf
-    if horizon is None:
-        return dynamics.safe_level or math.inf
-    return c * math.expm1(min(-a * horizon, 700)) / a if a else -c * horizon
+    return (dynamics.safe_level or math.inf) if horizon is None else dynamics.used_up(horizon)
 
 
 @dataclass(frozen=True)

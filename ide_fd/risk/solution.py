@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ide_fd.risk.tail import Tail
 
 DENSITY_DEPTH = 45.0  # panels down to e^−45 of the first scale follow a density as singular as gamma(0.3)'s
+DEEP_IN_TAIL = 1e-8  # where ψ is smaller, it falls fast enough for its own differences to give the density
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class RuinSolution:
 
     def density(self, u: ArrayLike) -> Any:
         """φ′(u). The tolerance is on ψ, so this has a digit or two fewer, and fewer still beside an atom."""
-        return _from_zero(lambda u: np.maximum(-self._differentiable.derivative(u), 0), u, below=0)
+        return _from_zero(lambda u: np.maximum(-self._slope(u), 0), u, below=0)
 
     def error(self, u: ArrayLike) -> Any:
         """An estimate of |computed ψ(u) − true ψ(u)| that errs on the high side."""
@@ -79,16 +80,23 @@ class RuinSolution:
 
         return plot_ruin(self, ax)
 
+    def _slope(self, u: Array) -> Array:
+        slope, large = self._curve.derivative(u), self._curve(u) > DEEP_IN_TAIL
+        if self._equation and large.any():
+            slope[large] = self._differentiable.derivative(u[large])
+        return slope
+
     @cached_property
     def _differentiable(self) -> Curve:
         """Near 0 the nodes are too close for differences of ψ to have digits. The panels' unknown is φ′ itself."""
-        if self._equation is None:
-            return self._curve
-        tolerance = self._tolerance
-        if not self._equation.problem.is_rough:
-            tolerance = Tolerance(*(max(part / 100, min(part, 1e-12)) for part in (tolerance.rtol, tolerance.atol)))
+        assert self._equation
+        problem, asked = self._equation.problem, self._tolerance
+        rtol, atol = asked.rtol, max(asked.atol, asked.rtol * DEEP_IN_TAIL)
+        gain = 1 if problem.is_rough or problem.time else float(np.clip((rtol + atol) / 1e-12, 1, 100))
         with np.errstate(all="ignore"):
-            result = solve_on_panels(self._equation.problem, tolerance, Effort(unknowns=2_400, depth=DENSITY_DEPTH))[0]
+            result = solve_on_panels(problem, Tolerance(rtol / gain, atol / gain), Effort(depth=DENSITY_DEPTH))[0]
+        if result.worst > gain:
+            warn_of_shortfall(result, "the density", stacklevel=11)
         return self._equation.in_capital(result)
 
     def _capital(self, probability: float) -> float:
@@ -102,13 +110,14 @@ class RuinSolution:
             return safe_capital(self.model.dynamics, self.horizon)
 
         curve, rtol = self._curve, max(self._tolerance.rtol, 1e-6)
-        if self._tolerance.atol > 100 * rtol * probability and not self.model.dynamics.ruin_impossible:
+        capital = _first_below(curve, probability)
+        if min(self._tolerance.atol, self.error(capital)) > 100 * rtol * probability:
             # So small a probability is lost in atol, so solve again with a smaller one.
             equation = ruin_equation(self.model.dynamics, self.horizon)
             method = self.method if self.method == DIRECT_METHODS[1] else "auto"
             curve = equation.in_capital(solve_problem(equation.problem, Tolerance(rtol, rtol * probability), method)[0])
             warn_of_shortfall(curve, f"the capital for {probability:g}", stacklevel=7)
-        capital = _first_below(curve, probability)
+            capital = _first_below(curve, probability)
         if math.isinf(capital):
             message = f"the capital for {probability:g} exists but is beyond the largest float, as ψ falls so slowly"
             warnings.warn(message, AccuracyWarning, stacklevel=6)

@@ -1,7 +1,7 @@
 """Fit the map to the solution, and add nodes until two grids agree."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def solve_by_differences(
     for attempt in range(ROUNDS):
         layout = Layout.of(spacing, span)
         points = min(max(math.ceil(density * (layout.extent[1] - layout.extent[0])), 40), most_points)
-        gauss_points, steps = 4 + int(3 * math.log2(max(density, 1))), 16 * 2 ** min(attempt, 5)
+        gauss_points, steps = 4 + int(3 * math.log2(max(density, 1))), 16 * 4 ** min(attempt, 4)
         solution = solve_on(problem, layout.grid(points), HIGHEST_ORDER, Quadrature(gauss_points + 1), steps)
         rougher = layout.grid(round(points / COMPANION))
         companion = solve_on(problem, rougher, HIGHEST_ORDER, Quadrature(gauss_points), steps // 2)
@@ -76,7 +76,7 @@ def solve_by_differences(
             spacing = _tightened(spacing, solution, tolerance, excess)
             density *= 1.15
     assert best is not None
-    return replace(best[0], cause=_cause(problem, best[0], points)), best[1]
+    return best[0].explained(_cause(problem, best[0], points)), best[1]
 
 
 def _tightened(spacing: Spacing, solution: Interpolant, tolerance: Tolerance, excess: float) -> Spacing:

@@ -3,9 +3,9 @@
 On each panel y is a polynomial plus a step at the edge from which the equation takes its information, which makes
 this the upwind discontinuous Galerkin method. The unknowns are increments, so small values of y keep their digits:
 
-    a panel's Legendre coefficients of width · y′, and its step;  y at the edges;  y′ where it flows in from nowhere.
+    y′ where it flows in from nowhere;  then by turns y at an edge, and a panel's coefficients of width · y′ and step.
 
-For a Volterra equation the panels' part is block triangular. Inverting a diagonal block applies the ratio of the
+For a Volterra equation the matrix is nearly block triangular. Inverting a diagonal block applies the ratio of the
 integrating factors across that panel, in a Padé form that cannot overflow.
 """
 
@@ -68,6 +68,9 @@ class Discretization:
             for table in (tables.d2, tables.d1, tables.d0, tables.source)
         )
         self.rightward = self.d1.sum(axis=1) >= 0
+        # y′ flows the way that d1 points. It is unknown where it flows out both ways, and continuous where it meets.
+        flows = np.diff(np.concatenate([[0], self.rightward.astype(int), [1]]))
+        self.springs, self.sinks = np.flatnonzero(flows == 1), np.flatnonzero(flows == -1)
         self.convolutions = {
             kernel.side: tables.convolutions[kernel.side].on(_reach(self.problem, kernel, edges))
             for kernel in self.problem.kernels
@@ -79,7 +82,8 @@ class Discretization:
 
     def function(self, z: Array, terms: int, continuous: bool) -> Piecewise:
         panels = len(self.widths)
-        increments, at_edges = z[: panels * terms].reshape(panels, terms), z[panels * terms :][: panels + 1]
+        at_edges = z[len(self.springs) :: terms + 1]
+        increments = z[len(self.springs) : -1].reshape(panels, terms + 1)[:, 1:]
         return Piecewise(self.problem, self.edges, self.rightward, increments, at_edges, continuous)
 
     def system(self, terms: int) -> System:
@@ -87,26 +91,24 @@ class Discretization:
 
 
 class _Assembly:
-    """The rows are the panels' weak equations, then the sums of increments, then the conditions at edges."""
+    """The rows are each panel's weak equations and its sum of increments, then the conditions at edges."""
 
     def __init__(self, mesh: Discretization, terms: int) -> None:
         self.mesh, self.problem, self.terms = mesh, mesh.problem, terms
+        self.springs, self.sinks = mesh.springs, mesh.sinks
         self.panels = panels = len(mesh.widths)
-        self.index = np.arange(panels * terms).reshape(panels, terms)
-        self.edge_index = panels * terms + np.arange(panels + 1)
+        self.edge_index = len(self.springs) + (terms + 1) * np.arange(panels + 1)
+        self.index = self.edge_index[:-1, None] + 1 + np.arange(terms)
+        self.rows = self.index - self.index[0, 0]
         self.slope, self.value = (shape[mesh.rightward.astype(int)] for shape in shapes(terms))
         # y′ at the left and right edge of each panel, from its unknowns.
         self.traces = np.einsum("sk,pkb->psb", legendre(np.array([0.0, 1.0]), terms), self.slope)
         self.traces /= mesh.widths[:, None, None]
 
-        # y′ flows the way that d1 points. It is unknown where it flows out both ways, and continuous where it meets.
-        flows = np.diff(np.concatenate([[0], mesh.rightward.astype(int), [1]]))
-        self.springs, self.sinks = np.flatnonzero(flows == 1), np.flatnonzero(flows == -1)
-        self.spring_index = self.edge_index[-1] + 1 + np.arange(len(self.springs))
-        size = self.spring_index[-1] + 1
+        size = self.edge_index[-1] + 1
         self.matrix, self.rhs = np.zeros((size, size)), np.zeros(size)
-        self.weak = self.matrix[: panels * terms].reshape(panels, terms, size)
-        self.on_panels = self.weak[:, :, : panels * terms].reshape(panels, terms, panels, terms)
+        self.weak = self.matrix[: panels * (terms + 1)].reshape(panels, terms + 1, size)[:, :-1]
+        self.on_panels = self.weak[:, :, len(self.springs) : -1].reshape(panels, terms, panels, terms + 1)[..., 1:]
 
     def system(self) -> System:
         self._add_local_terms()
@@ -114,10 +116,10 @@ class _Assembly:
             (self._add_on_increments if kernel.on_increments else self._add_on_values)(kernel)
         self._add_fluxes()
 
-        sums = self.edge_index[:-1]
-        self.matrix[sums, sums] = self.matrix[sums, self.index[:, 0]] = self.matrix[sums, self.index[:, -1]] = 1
-        self.matrix[sums, sums + 1] = -1
-        rows = self.edge_index[-1] + np.arange(len(self.sinks) + 2)
+        sums = self.rows[:, -1] + 1
+        self.matrix[sums[:, None], np.column_stack([self.edge_index[:-1], self.index[:, [0, -1]]])] = 1
+        self.matrix[sums, self.edge_index[1:]] = -1
+        rows = np.arange(sums[-1] + 1, len(self.rhs))
         self._add_condition(BELOW, rows[0])
         self._add_condition(ABOVE, rows[1])
         self.matrix[rows[2:, None], self.index[self.sinks - 1]] = self.traces[self.sinks - 1, 1]
@@ -132,11 +134,11 @@ class _Assembly:
         on_slope = np.einsum("pq,qa,qb->pab", mesh.d2, basis, derivative) / widths
         on_slope += np.einsum("pq,qa,qb->pab", mesh.d1, basis, basis)
         on_value = np.einsum("pq,qa,qb->pab", mesh.d0, basis, basis)
-        self.matrix[self.index[:, :, None], self.index[:, None, :]] = (
+        self.matrix[self.rows[:, :, None], self.index[:, None, :]] = (
             on_slope @ self.slope / widths + on_value @ self.value
         )
         self.weak[own, :, self.edge_index[:-1]] = on_value[:, :, 0]
-        self.rhs[self.index] = mesh.source @ basis
+        self.rhs[self.rows] = mesh.source @ basis
 
     def _add_on_increments(self, kernel: Kernel) -> None:
         blocks, steps = self.mesh.convolutions[kernel.side]
@@ -146,7 +148,7 @@ class _Assembly:
         outside, edge = self.problem.at(kernel.side).outside, 0 if kernel.side == BELOW else -1
         if outside is not None:
             self.weak[:, :, self.edge_index[edge]] -= kernel.side * steps[:, :, edge]
-            self.rhs[self.index] -= kernel.side * outside * steps[:, :, edge]
+            self.rhs[self.rows] -= kernel.side * outside * steps[:, :, edge]
 
     def _add_on_values(self, kernel: Kernel) -> None:
         mesh, panels, terms = self.mesh, self.panels, self.terms
@@ -169,15 +171,15 @@ class _Assembly:
         inside = mesh.edges[edge] + np.where(mesh.rightward, 1e-15, -1e-15) * mesh.widths
         self.edge_d2 = sample(self.problem.d2, inside)
         weighted = (tests * self.edge_d2[:, None])[:, :, None]
-        self.matrix[self.index[:, :, None], self.index[:, None, :]] += weighted * self.traces[own, near][:, None]
+        self.matrix[self.rows[:, :, None], self.index[:, None, :]] += weighted * self.traces[own, near][:, None]
         fed = ~np.isin(edge, self.springs)
         feeder = upstream[fed]
         inflow = weighted[fed] * self.traces[feeder, 1 - near[fed]][:, None]
-        self.matrix[self.index[fed, :, None], self.index[feeder, None, :]] -= inflow
+        self.matrix[self.rows[fed, :, None], self.index[feeder, None, :]] -= inflow
 
         # A spring's unknown is the flux d2·y′, so that it still frees one condition where d2 is 0.
         self.flux_units = {}
-        for spring, column in zip(self.springs, self.spring_index, strict=True):
+        for column, spring in enumerate(self.springs):
             beside = np.flatnonzero(edge == spring)
             self.flux_units[int(spring)] = unit = (
                 np.abs(self.weak[beside]).max(axis=(1, 2)) * mesh.widths[beside]
@@ -186,10 +188,10 @@ class _Assembly:
 
     def _add_condition(self, side: Side, row: int) -> None:
         end, edges, matrix = self.problem.at(side), self.mesh.edges, self.matrix
-        panel, edge, spring = (0, 0, 0) if side == BELOW else (self.panels - 1, self.panels, -1)
+        panel, edge, spring = (0, 0, 0) if side == BELOW else (self.panels - 1, self.panels, len(self.springs) - 1)
         is_spring = edge in self.springs
         if end.value is None and is_spring:
-            matrix[row, self.spring_index[spring]] = 1
+            matrix[row, spring] = 1
             return
         if end.value is None and not self.problem.has_derivatives:  # y takes no step at the end
             matrix[row, self.index[panel, -1]] = 1
@@ -197,7 +199,7 @@ class _Assembly:
         a, b, self.rhs[row] = (0.0, 1.0, 0.0) if end.value is None else (end.a, end.b, end.value)
         matrix[row, self.edge_index[edge]] = a
         if b and is_spring and self.edge_d2[panel] > 0:
-            matrix[row, self.spring_index[spring]] = b * self.flux_units[edge] / self.edge_d2[panel]
+            matrix[row, spring] = b * self.flux_units[edge] / self.edge_d2[panel]
         else:
             matrix[row, self.index[panel]] = b * self.traces[panel, int(side == ABOVE)]
         if side == ABOVE and math.isinf(self.problem.end) and end.limit is not None:
@@ -208,7 +210,7 @@ class _Assembly:
         from scipy.sparse import lil_array
 
         mass = lil_array(self.matrix.shape)
-        rows, columns = np.broadcast_arrays(self.index[:, :, None], self.index[:, None, :])
+        rows, columns = np.broadcast_arrays(self.rows[:, :, None], self.index[:, None, :])
         mass[rows.ravel(), columns.ravel()] = (self.value / (2 * np.arange(self.terms)[:, None] + 1)).ravel()
-        mass[self.index[:, 0], self.edge_index[:-1]] = 1
+        mass[self.rows[:, 0], self.edge_index[:-1]] = 1
         return mass

@@ -12,6 +12,7 @@ from ide_fd.core.span import Span, stretched_features
 
 NARROWEST = 2.0**-46  # of its place: a narrower panel has too few floats in it
 FIRST_KINKS = 12
+FIRST_STEPS = 120  # in an equation with no derivative the kinks are steps, which only edges resolve
 TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity
 
 
@@ -27,10 +28,13 @@ def first_edges(span: Span, tolerance: Tolerance, depth: float) -> Array:
     index = np.cumsum((places[1] - places[0]) / widths)
     places = np.interp(np.linspace(index[0], index[-1], math.ceil(index[-1]) + 1), index, places)
     edges = np.append(stretched(problem.end).position(places), 0)
-    strongest = np.argsort(-problem.strengths, kind="stable")[: max(FIRST_KINKS, np.sum(problem.strengths == 1))]
+    count = max(FIRST_KINKS if problem.has_derivatives else FIRST_STEPS, np.sum(problem.strengths == 1))
+    strongest = np.argsort(-problem.strengths, kind="stable")[:count]
     kinks = np.sort(problem.kinks[strongest])
     if kinks.size:  # a kink displaces the edges beside it
         edges = edges[np.abs(edges[:, None] / kinks - 1).min(axis=1) > 0.15]
+    if problem.right.b and problem.is_rough:  # y′ at the end is right only if the last panel holds no kink
+        kinks = np.append(kinks, problem.kinks.max(initial=(1 - 1e-6) * problem.end))
     return out_to_cuts(np.unique(np.append(edges, kinks)), span)
 
 
@@ -65,8 +69,10 @@ def split(solution: Piecewise, excess: Array) -> Array:
             np.searchsorted(problem.kinks, low * (1 + 1e-12)), np.searchsorted(problem.kinks, high * (1 - 1e-12))
         )
         kinks, strengths = problem.kinks[within], problem.strengths[within]
-        many = len(kinks) > terms  # then the error falls only like the width to the power 3/2
-        parts = int(np.clip(math.ceil(min(excess[panel], 1e9) ** (0.6 if many else 1 / terms)), 2, 6 if many else 3))
+        strong = np.count_nonzero(strengths > 0.1 * strengths.max(initial=0))
+        many, gain = strong > terms, min(excess[panel], 1e9)
+        # Until the strong kinks are edges, the error falls only like the width to the power 3/2.
+        parts = max(min(math.ceil(gain ** (1 / terms)), 3), min(math.ceil(1.3 * gain**0.6), strong + 1, 6), 2)
         graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
         if low > 0 and high > 6 * low:
             cuts = np.geomspace(low, high, max(parts, min(int(math.log(high / low)), 6)) + 1)[1:-1]

@@ -1,6 +1,7 @@
 """Exact integrals of a rough function against polynomials, on many intervals at once."""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -98,7 +99,8 @@ class Projection:
         last_terms = legendre(points, self.count)[:, -2:] * 2 * self.count
         low, high = edges[:-1], edges[1:]
         found, room, total, floor = [edges], MOST_NEW_LEAVES, 0.0, 0.0
-        while True:
+        noisy = 0.0
+        for halving in itertools.count():
             sampled = self._sampled(low, high)
             size, miss = np.abs(sampled).sum(axis=1), np.abs(sampled @ last_terms).max(axis=1)
             # A step may hide between the outermost Gauss point and the edge.
@@ -112,9 +114,12 @@ class Projection:
             doubt = miss * (high - low)
             rough = (miss > RESOLVED * size + 1e-290) & (high - low > 1e-14 * high) & (low > 0)
             rough = np.flatnonzero(rough & ((doubt > floor) | (high > scale)))
+            if halving % 3 == 1 and rough.size:
+                is_noise = miss[rough] < self._noise(low[rough], high[rough])
+                noisy, rough = noisy + doubt[rough[is_noise]].sum(), rough[~is_noise]
             if not rough.size or not room:
-                return np.unique(np.concatenate(found)), float(doubt[rough].sum() / total)
-            if len(rough) > room // 2:  # noise, as a rule: spend what is left where most is in doubt
+                break
+            if len(rough) > room // 2:  # spend what is left where most is in doubt
                 order = rough[np.argsort(-doubt[rough])]
                 if doubt[order].sum() < 1e-15 * total:
                     room = 0
@@ -124,6 +129,13 @@ class Projection:
             middle = (low[rough] + high[rough]) / 2
             found.append(middle)
             low, high = np.append(low[rough], middle), np.append(middle, high[rough])
+        return np.unique(np.concatenate(found)), float((noisy + doubt[rough].sum()) / total)
+
+    def _noise(self, low: Array, high: Array) -> Array:
+        """How much f scatters about a cubic on each of two short stretches of a leaf. No halving resolves that."""
+        shares = np.array([[0.31], [0.67]]) + 2e-4 * np.arange(7)
+        values = self.f(low[:, None] + (high - low)[:, None] * shares.ravel()).reshape(-1, 2, 7)
+        return np.asarray(np.abs(np.diff(values, 4)).max(axis=2).min(axis=1))
 
 
 def batches(length: int, size: int = BATCH) -> list[slice]:

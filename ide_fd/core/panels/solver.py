@@ -1,7 +1,7 @@
 """Split panels until polynomials of two degrees agree."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,18 +14,19 @@ from ide_fd.core.problem import Problem
 from ide_fd.core.span import Span
 
 MOST_UNKNOWNS = 5_600  # the matrix, its factors and the kernel's blocks then take 0.7 GB
-MOST_UNKNOWNS_IN_TIME = 2_400  # marching needs two complex factorizations
+MOST_UNKNOWNS_IN_TIME = 3_600  # marching needs two complex factorizations
 SAFETY = 3.0  # at a kink or an unresolved layer, the two degrees differ by as little as a third of the error
 SINGULAR_SAFETY = 10.0  # more for x^0.1 at an edge, which two degrees approximate almost equally badly
 ROUNDS_WITHOUT_GAIN = 4
 MANY_KINKS = 1_000
+SMALL = 600  # unknowns: up to here it costs little to try other steps in time
 
 
 @dataclass(frozen=True)
 class Effort:
     unknowns: int = MOST_UNKNOWNS
     rounds: int = 40
-    patience: float = math.inf  # from this many unknowns on, give up on a solution that has not three digits
+    patience: float = math.inf  # from this many unknowns on, give up if the error is large or hardly falls
     depth: float = 3.0  # the first panels are graded toward 0, down to e^−depth times the first feature
 
 
@@ -38,34 +39,34 @@ def terms_for(problem: Problem, tolerance: Tolerance) -> int:
 
 def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | None = None) -> tuple[Result, Array]:
     """The first result that meets the tolerance, or the best within the limit on size, and its edges."""
-    effort = effort or Effort(MOST_UNKNOWNS if problem.time is None else MOST_UNKNOWNS_IN_TIME)
+    effort = effort or (Effort() if problem.time is None else Effort(MOST_UNKNOWNS_IN_TIME, patience=SMALL))
     span, terms = Span.first(problem, tolerance), terms_for(problem, tolerance)
     most_panels = int(effort.unknowns / (terms + 1) / max(len(problem.kernels), 1) ** 0.2)
     edges = first_edges(span, tolerance, effort.depth)
     tables = Tables(problem, edges, terms)
     best: tuple[Result, Array] | None = None
     stalls, target, cause = 0, 0.5, "the error no longer falls as the panels are split"
-    for attempt in range(effort.rounds):
+    steps, slow = 16, False
+    for _ in range(effort.rounds):
         mesh = Discretization(tables, edges)
-        steps = int(min(16 * 2 ** min(attempt, 5), max(32, 1e8 / (len(edges) * terms) ** 2)))
+        if problem.time is not None and best and (slow or len(edges) * terms < SMALL):
+            steps = _steps_for(mesh, terms - 2, tolerance, steps, max(0.2, 1e-3 * best[0].worst))
         solution, companion = mesh.solve(terms, steps), mesh.solve(terms - 2, steps // 2)
         del mesh
         comparison = _compared(solution, companion, tolerance)
         defects = comparison.defects(span)
         doubt = 10 * tables.unresolved / (tolerance.rtol + tolerance.atol)
-        result = comparison.result(SAFETY, neighbours=0, defect=sum(defects) + doubt)
+        result = comparison.result(SAFETY, neighbours=1, defect=sum(defects) + doubt)
 
-        stalled = best is not None and result.worst > 0.7 * best[0].worst and result.largest_error < 1e-9
-        stalls = stalls + 1 if stalled else 0
+        slow = best is not None and result.worst > 0.7 * best[0].worst
+        stalls = stalls + 1 if slow and result.largest_error < 1e-9 else 0
         if best is None or result.worst < best[0].worst:
             best = result, edges
         if result.worst <= 1 or stalls == ROUNDS_WITHOUT_GAIN:
             break
-        hopeless = (
-            len(edges) * terms > effort.patience and result.largest_error > 1e-3 * np.abs(comparison.values).max()
-        )
-        if hopeless or len(edges) > most_panels:
-            cause = f"{len(edges) - 1} panels, the most that are allowed, do not resolve the solution"
+        hopeless = (slow and result.worst > 100) or result.largest_error > 1e-3 * np.abs(comparison.values).max()
+        if (hopeless and len(edges) * terms > effort.patience) or len(edges) > most_panels:
+            cause = f"{len(edges) - 1} panels do not resolve the solution"
             break
 
         # A panel's own error is what remains of the difference once that at its edges is taken out.
@@ -89,7 +90,19 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             span, edges = wider, out_to_cuts(edges, wider)
             tables = Tables(problem, edges, terms)
     assert best is not None
-    return replace(best[0], cause=cause), best[1]
+    return best[0].explained(cause), best[1]
+
+
+def _steps_for(mesh: Discretization, terms: int, tolerance: Tolerance, steps: int, share: float) -> int:
+    """Double the steps in time until half as many keep within a share of the tolerance, or the work forbids it."""
+    most = 4_096 if len(mesh.edges) * terms < 2 * SMALL else 64
+    rougher = mesh.solve(terms, steps // 2)
+    while 2 * steps <= most:
+        finer = mesh.solve(terms, steps)
+        if Comparison(finer, rougher, tolerance).result(SAFETY, neighbours=0, defect=0).worst < share:
+            break
+        steps, rougher = 2 * steps, finer
+    return min(steps, most)
 
 
 def _compared(solution: Piecewise, companion: Piecewise, tolerance: Tolerance) -> Comparison:
