@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from timing import table
 
 import ide_fd
 
@@ -17,6 +18,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import random_models
 
 RTOL, ATOL = 1e-6, 1e-10
+METHOD = """\
+Seeded random models, with every parameter spread over many decades (`tests/random_models.py`), are solved at the
+default tolerance and compared at 2,500 capitals with a solve that is 1,000 times tighter (100 times for rough laws).
+For smooth laws, that solve is by the other direct method. Its own error estimate is taken off the difference."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,15 @@ def trial(kind: str, seeds: range, method: str = "auto") -> dict[str, float]:
     }
 
 
-def measure() -> dict[str, float]:
-    return {
-        f"{kind}: {label}": figure
-        for kind, count in (("smooth", 300), ("rough", 150))
-        for label, figure in trial(kind, range(count)).items()
+def measure() -> str:
+    """The figures, as Markdown."""
+    columns = {
+        "Smooth laws": trial("smooth", range(400)),
+        'Smooth, "volterra"': trial("smooth", range(400, 500), "volterra"),
+        "Rough laws": trial("rough", range(300)),
     }
+    rows = [[label, *(f"{column[label]:.3g}" for column in columns.values())] for label in columns["Smooth laws"]]
+    return f"{METHOD}\n\n{table(['', *columns], rows)}"
 
 
 if __name__ == "__main__":

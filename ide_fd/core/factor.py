@@ -7,7 +7,7 @@ import numpy as np
 from ide_fd.core.curve import Array, Function
 
 BLOCK = 48  # columns at a time: wide enough for the BLAS, and narrow beside the matrix
-PLAIN_SIZE = 500  # up to here the full factorization is as fast as one that skips zeros
+PLAIN_SIZE = 900  # up to here the full factorization is quick, and it keeps more digits in a grid's tiniest values
 
 
 def factor(matrix: Any) -> Function:

@@ -119,6 +119,9 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
     stall = -dynamics.c / dynamics.a if dynamics.a and not (dynamics.b or dynamics.sigma) else 0.0
     places = np.array([0.0, *(place for place in (stall, end) if 0 < place < math.inf), *starts])
     strengths = np.ones(len(places))
+    front = dynamics.c < 0 and not (dynamics.b or dynamics.sigma)
+    if len(places) == 1 and not steps.size and not (time and front):
+        return steps, weights
     found = [(places, strengths)]
     generations = GENERATIONS if dynamics.a or dynamics.b or dynamics.c or dynamics.sigma else STAIRS
     for generation in range(generations if steps.size else 0):
@@ -127,7 +130,7 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
         if not generation:
             steps, weights = _strongest(steps, 0.3 * weights)
         places, strengths = _strongest(places, strengths)
-    if time and dynamics.c < 0 and not (dynamics.b or dynamics.sigma):
+    if time and front:
         # The paths with no jump yet make a step at the capital that they just use up.
         unbroken = math.exp(-time * sum(flow.leaving_rate for flow in dynamics.flows))
         if unbroken > 1e-9:

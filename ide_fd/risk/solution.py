@@ -49,7 +49,7 @@ class RuinSolution:
 
     def ruin(self, u: ArrayLike) -> Any:
         """ψ(u), which is 1 for u < 0."""
-        return _from_zero(lambda u: np.clip(np.nan_to_num(self._curve(u)), 0, 1), u, below=1)
+        return _from_zero(lambda u: np.fmin(np.fmax(self._curve(u), 0), 1), u, below=1)
 
     def survival(self, u: ArrayLike) -> Any:
         """φ(u) = 1 − ψ(u)."""

@@ -39,18 +39,18 @@ class Form:
 
     def survival(self, x: Array) -> Array:
         """P(X > x) for any x."""
-        return self._inside(self.sf, x, x <= self.lower)
+        return self._inside(self.sf, x, below=1.0)
 
     def density(self, x: Array) -> Array:
         """The density at any x; at the lower end, its limit from above."""
-        return self._inside(self.pdf, np.where(x == self.lower, max(np.nextafter(self.lower, math.inf), 1e-300), x), 0)
+        return self._inside(self.pdf, np.where(x == self.lower, max(np.nextafter(self.lower, math.inf), 1e-300), x), 0.0)
 
-    def _inside(self, f: Function, x: Array, outside: Array | float) -> Array:
-        inside = (x > self.lower) & (x < self.upper)
+    def _inside(self, f: Function, x: Array, below: float) -> Array:
+        x = np.asarray(x)
         with np.errstate(all="ignore"):
-            if inside.all() and inside.size:
-                return np.asarray(np.fmax(f(np.ravel(x)), 0.0)).reshape(np.shape(x))
-            result = np.full(np.shape(x), outside, dtype=float)
+            if x.size and self.lower < x.min() and x.max() < self.upper:
+                return np.asarray(np.fmax(f(x.ravel()), 0.0)).reshape(x.shape)
+            inside, result = (x > self.lower) & (x < self.upper), np.where(x <= self.lower, below, 0.0)
             if inside.any():
                 result[inside] = np.fmax(f(x[inside]), 0.0)
         return result
