@@ -6,16 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ide_fd.core.curve import Array
+from ide_fd.core.span import RELAXATION
 from ide_fd.risk.dynamics import Dynamics
 
 GUESS_STEP = 0.2  # in log u
-# These six were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
+# These seven were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
 STEP = 0.16  # in log u, across the bulk of an exponential law
 FALL = 0.38  # of log y from node to node
 TURNING = 1.8  # what the curvature of log y counts beside its slope
 CANCELLATION = 0.1  # about one over the order
 ACROSS_FRONT = 0.09  # of its width, from node to node
 EARLY = 0.35  # the front blurs its early errors, so the spacing grows by this power of the horizon over the time
+HIDDEN = 1.6  # what the slope of the diffusion's part counts, once large claims hide it
 GENERATIONS = 5  # each jump smooths a kink by one more derivative
 STAIRS = 200  # generations, where nothing but jumps moves the surplus, and so nothing smooths a step
 PARENTS = 24
@@ -73,9 +75,11 @@ def _fall(dynamics: Dynamics, killing: float, time: float | None, u: Array) -> A
     decay = np.exp(-GUESS_STEP * (np.cumsum(slope) - slope / 2))
     speed = np.abs(drift) + np.sqrt(half_variance * killing) + half_variance / u + 1e-300
     size = np.minimum(decay + np.cumsum((large_claims / speed)[::-1])[::-1], 1) + 1e-300
+    hidden = (slope * np.minimum(decay / size, 1) ** RELAXATION)[1:]
     slope = np.minimum(-np.diff(np.log(size)) / GUESS_STEP, np.maximum(slope[1:], 5))
 
     pace = slope + TURNING * np.sqrt(np.abs(np.diff(slope, append=slope[-1])) / GUESS_STEP)
+    pace = np.maximum(pace, HIDDEN * hidden)
     # Where claims nearly cancel the premium, errors count against the little drift that is left.
     pace *= (1 + paid / speed)[1:] ** CANCELLATION
     wanted = np.flatnonzero((pace > 0.1) & (size[1:] > 1e-200))

@@ -69,10 +69,10 @@ def split(solution: Piecewise, excess: Array) -> Array:
             np.searchsorted(problem.kinks, low * (1 + 1e-12)), np.searchsorted(problem.kinks, high * (1 - 1e-12))
         )
         kinks, strengths = problem.kinks[within], problem.strengths[within]
-        strong = np.count_nonzero(strengths > 0.1 * strengths.max(initial=0))
+        strong = int(np.count_nonzero(strengths > 0.1 * strengths.max(initial=0)))
         many, gain = strong > terms, min(excess[panel], 1e9)
         # Until the strong kinks are edges, the error falls only like the width to the power 3/2.
-        parts = max(min(math.ceil(gain ** (1 / terms)), 3), min(math.ceil(1.3 * gain**0.6), strong + 1, 6), 2)
+        parts = max(2 + int(gain > 3), min(math.ceil(1.3 * gain**0.6), strong + 1, 6))
         graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
         if low > 0 and high > 6 * low:
             cuts = np.geomspace(low, high, max(parts, min(int(math.log(high / low)), 6)) + 1)[1:-1]

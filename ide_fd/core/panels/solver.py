@@ -19,6 +19,7 @@ SAFETY = 3.0  # at a kink or an unresolved layer, the two degrees differ by as l
 SINGULAR_SAFETY = 10.0  # more for x^0.1 at an edge, which two degrees approximate almost equally badly
 ROUNDS_WITHOUT_GAIN = 4
 MANY_KINKS = 1_000
+TARGET = 0.8  # of the tolerance: a panel whose own error is larger gets split
 SMALL = 600  # unknowns: up to here it costs little to try other steps in time
 
 
@@ -45,7 +46,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
     edges = first_edges(span, tolerance, effort.depth)
     tables = Tables(problem, edges, terms)
     best: tuple[Result, Array] | None = None
-    stalls, target, cause = 0, 0.5, "the error no longer falls as the panels are split"
+    stalls, target, cause = 0, TARGET, "the error no longer falls as the panels are split"
     steps, slow = 16, False
     for _ in range(effort.rounds):
         mesh = Discretization(tables, edges)
@@ -76,7 +77,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
         excess = result.worst - sum(defects) - doubt
         if excess > 0.5 and own.max() < max(target, excess / 30):
             target = min(target, own.max() / min(2 * excess, 100))  # the error is carried in from elsewhere
-        bar = max(target, min(own.max() * 1e-4, 1e3))  # far above the target, much of the error is only pollution
+        bar = max(target, min(own.max() * 1e-3, 1e3))  # far above the target, much of the error is only pollution
         cuts = split(solution, own / bar)
         while len(edges) + len(cuts) > most_panels + 5:
             bar *= 1.3

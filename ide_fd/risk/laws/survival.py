@@ -43,7 +43,9 @@ class Form:
 
     def density(self, x: Array) -> Array:
         """The density at any x; at the lower end, its limit from above."""
-        return self._inside(self.pdf, np.where(x == self.lower, max(np.nextafter(self.lower, math.inf), 1e-300), x), 0.0)
+        return self._inside(
+            self.pdf, np.where(x == self.lower, max(np.nextafter(self.lower, math.inf), 1e-300), x), 0.0
+        )
 
     def _inside(self, f: Function, x: Array, below: float) -> Array:
         x = np.asarray(x)
