@@ -6,7 +6,8 @@ import numpy as np
 
 from ide_fd.core.curve import Array, Function
 
-BLOCK = 48  # columns at a time: wide enough for the BLAS, and narrow beside the matrix
+BLOCK = 48  # rows at a time: wide enough for the BLAS, and narrow beside the matrix
+BAND = 100  # diagonals above the main one, up to which a matrix counts as nearly triangular
 PLAIN_SIZE = 900  # up to here the full factorization is quick, and it keeps more digits in a grid's tiniest values
 
 
@@ -14,7 +15,8 @@ def factor(matrix: Any) -> Function:
     """The map b → matrix⁻¹ b. A singular matrix gives NaN, which the error estimate then reports."""
     if not isinstance(matrix, np.ndarray):
         return _sparse(matrix)
-    if len(matrix) > PLAIN_SIZE and not matrix[: len(matrix) // 2, -len(matrix) // 4 :].any():
+    above_band = (matrix[start : start + BLOCK, start + BLOCK + BAND :] for start in range(0, len(matrix), BLOCK))
+    if len(matrix) > PLAIN_SIZE and not any(part.any() for part in above_band):
         return _nearly_lower(matrix)
 
     from scipy.linalg import get_lapack_funcs
@@ -37,7 +39,9 @@ def _nearly_lower(matrix: Array) -> Function:
     carried, right = np.empty((size, 0), kind), 0  # the columns that the last block changed and left over
     for start in range(0, size, BLOCK):
         stop, known = min(start + BLOCK, size), right
-        right = max(right, stop + np.flatnonzero(matrix[start:stop, stop:].any(axis=0)).max(initial=-1) + 1)
+        right = max(
+            right, stop + np.flatnonzero(matrix[start:stop, stop : stop + BAND].any(axis=0)).max(initial=-1) + 1
+        )
         columns, width = np.hstack([carried, matrix[start:, known:right]]), stop - start
         places, lower, upper = lu(columns[:width].T, p_indices=True, check_finite=False)
         # What the elimination does to these columns, as one small matrix.
