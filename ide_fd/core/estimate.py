@@ -9,7 +9,7 @@ from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.problem import ABOVE, BELOW, Side
 from ide_fd.core.span import WITNESS, Approximation, Span
 
-ROUND_OFF = 2e-14  # relative: what a hundred operations lose, and a companion may lose alike
+ROUND_OFF = 5e-14  # relative: what a few hundred operations lose, and a companion may lose alike
 MOVING = 10.0  # two solutions smear a moving step alike, and differ by as little as a tenth of their error
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
 
@@ -22,6 +22,7 @@ class Result:
     tolerance: Tolerance
     shares: Array  # the estimated error in each cell, as a share of the tolerance there
     largest_error: float
+    defect: float = 0.0  # the part of every share that is not the grid's
     cause: str = ""
 
     @property
@@ -32,6 +33,8 @@ class Result:
         """The result as a solver hands it over, with the cause of its shortfall if it has one."""
         if self.worst <= 1:
             return self
+        if self.defect > self.worst / 2:
+            return replace(self, cause="the solution nears its limit too slowly for floats, or a function is too noisy")
         if self.approximation.problem.time is None:
             return replace(self, cause=cause)
         cause += "; a step or a kink that moves with time is resolved only to a looser tolerance"
@@ -101,4 +104,6 @@ class Comparison:
             shares[1:] = np.maximum(shares[1:], shares[:-1])
             shares[:-1] = np.maximum(shares[:-1], shares[1:])
         largest = errors.max() + min(defect * self.tolerance.allowed(size).max(), size.max())
-        return Result(self.solution, self.tolerance, np.maximum(shares, SPREAD * shares.max()) + defect, largest)
+        return Result(
+            self.solution, self.tolerance, np.maximum(shares, SPREAD * shares.max()) + defect, largest, defect
+        )

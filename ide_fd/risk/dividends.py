@@ -44,13 +44,15 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
 
     left = at_zero(dynamics, creeping=0.0, outside=0.0, discount=discount)
     # A claim of just the barrier's size ruins below it but not at it, so V′ = 1 holds only past that kink.
-    at_atom = dynamics.claims and np.isclose(dynamics.claims.law.atoms[0], barrier, rtol=PAST_ATOM / 2, atol=0).any()
-    end = barrier * (1 + PAST_ATOM) if at_atom else barrier
+    end, bias, claims = barrier, 0.0, dynamics.claims
+    if claims and drift > 0 and np.isclose(claims.law.atoms[0], barrier, rtol=PAST_ATOM / 2, atol=0).any():
+        end = barrier * (1 + PAST_ATOM)
+        bias = (end - barrier) * (sum(flow.rate for flow in dynamics.flows) + discount + abs(dynamics.a)) / drift
     problem = generator(dynamics, left, End(1.0, a=0, b=1) if reaches else End(), discount, end)
     if gains:
         problem = replace(problem, source=_Overshoot(gains, barrier), source_breaks=barrier - gains.law.breaks)
     # Only the panels keep the digits of a condition on V′.
-    curve = _PaidAbove(solve_problem(problem, tolerance, "volterra")[0], barrier)
+    curve = _PaidAbove(solve_problem(problem, tolerance, "volterra")[0], barrier, bias, tolerance)
     warn_of_shortfall(curve, "the value of the dividends")
     return Solution(curve)
 
@@ -68,9 +70,14 @@ class _Overshoot:
 class _PaidAbove:
     below: Curve
     barrier: float
+    bias: float  # relative, from solving for a barrier just past an atom
+    tolerance: Tolerance
 
     @property
     def shortfall(self) -> str | None:
+        top = self.below(np.array([self.barrier]))
+        if self.bias * top[0] > 0.1 * self.tolerance.allowed(top)[0]:
+            return f"with a claim of just the barrier's size, the relative error is about {self.bias:.1g}"
         return self.below.shortfall
 
     def __call__(self, u: Array) -> Array:
@@ -80,4 +87,5 @@ class _PaidAbove:
         return np.where(u > self.barrier, 1, self.below.derivative(np.minimum(u, self.barrier)))
 
     def error(self, u: Array) -> Array:
-        return self.below.error(np.minimum(u, self.barrier))
+        u = np.minimum(u, self.barrier)
+        return np.asarray(self.below.error(u) + self.bias * self(u))

@@ -167,7 +167,7 @@ def _bends(x: Array, values: Array) -> list[float]:
     size = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
     floor = 1e-9 * size[size > 0].min(initial=1) if size[-1] > 1e-9 * size.max() else 1e-9 * size.max()
     bending = np.abs(np.diff(np.log(np.maximum(size, floor)), 2)) > 0.1 * PROBE_STEP**2
-    bends = x[1:-1][bending & (np.maximum(size[:-2], size[2:]) > floor)]
+    bends = x[1:-1][bending & (np.maximum(size[:-2], size[2:]) > 2 * floor)]
     if not bends.size:
         return []
     # What bends for ever, as a sine or an exponential does, has no last place of its own.

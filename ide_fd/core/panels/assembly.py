@@ -145,8 +145,9 @@ class _Assembly:
         steps = steps[:, :, : self.terms].swapaxes(1, 2)
         self.on_panels[..., :-1] += blocks[:, :, : self.terms, : self.terms - 1].swapaxes(1, 2)
         self.on_panels[..., -1] += steps[:, :, np.arange(self.panels) + self.mesh.rightward]
-        outside, edge = self.problem.at(kernel.side).outside, 0 if kernel.side == BELOW else -1
-        if outside is not None:
+        end, edge = self.problem.at(kernel.side), 0 if kernel.side == BELOW else -1
+        # A step that is known to be 0 is left out, since its rounding would drown the increments beside it.
+        if (outside := end.outside) is not None and (outside != end.limit or kernel.side == ABOVE):
             self.weak[:, :, self.edge_index[edge]] -= kernel.side * steps[:, :, edge]
             self.rhs[self.rows] -= kernel.side * outside * steps[:, :, edge]
 

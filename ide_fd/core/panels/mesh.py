@@ -74,7 +74,9 @@ def split(solution: Piecewise, excess: Array) -> Array:
         # Until the strong kinks are edges, the error falls only like the width to the power 3/2.
         parts = max(2 + int(gain > 3), min(math.ceil(1.3 * gain**0.6), strong + 1, 6))
         graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
-        if low > 0 and high > 6 * low:
+        if low == 0 and high < 0.1 * problem.scales.min() and not kinks.size:  # only a singularity turns so near 0
+            cuts = high * TOWARD_A_LAYER ** np.arange(min(math.ceil(math.log(gain)), 6), 0, -1)
+        elif low > 0 and high > 6 * low:
             cuts = np.geomspace(low, high, max(parts, min(int(math.log(high / low)), 6)) + 1)[1:-1]
         elif not many and slow[panel] and at_left[panel] > 3 * at_right[panel]:
             cuts = low + (high - low) * graded

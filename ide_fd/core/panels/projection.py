@@ -115,7 +115,7 @@ class Projection:
             rough = (miss > RESOLVED * size + 1e-290) & (high - low > 1e-14 * high) & (low > 0)
             rough = np.flatnonzero(rough & ((doubt > floor) | (high > scale)))
             if halving % 3 == 1 and rough.size:
-                is_noise = miss[rough] < self._noise(low[rough], high[rough])
+                is_noise = miss[rough] < 10 * self._noise(low[rough], high[rough])
                 noisy, rough = noisy + doubt[rough[is_noise]].sum(), rough[~is_noise]
             if not rough.size or not room:
                 break

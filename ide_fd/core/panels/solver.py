@@ -65,13 +65,13 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             best = result, edges
         if result.worst <= 1 or stalls == ROUNDS_WITHOUT_GAIN:
             break
-        hopeless = (slow and result.worst > 100) or result.largest_error > 1e-3 * np.abs(comparison.values).max()
+        excess = result.worst - sum(defects) - doubt
+        hopeless = excess > 100 and (slow or result.largest_error > 1e-3 * np.abs(comparison.values).max())
         if (hopeless and len(edges) * terms > effort.patience) or len(edges) > most_panels:
             cause = f"{len(edges) - 1} panels do not resolve the solution"
             break
 
         own = SAFETY * _own(comparison.difference, solution) / comparison.allowed
-        excess = result.worst - sum(defects) - doubt
         if excess > 0.5 and own.max() < max(target, excess / 30):
             target = min(target, own.max() / min(2 * excess, 100))  # the error is carried in from elsewhere
         bar = max(target, min(own.max() * 1e-3, 1e3))  # far above the target, much of the error is only pollution
