@@ -7,19 +7,17 @@ import numpy as np
 from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.estimate import Comparison, Result
 from ide_fd.core.panels.assembly import Discretization, Tables
-from ide_fd.core.panels.mesh import NARROWEST, first_edges, out_to_cuts, split
-from ide_fd.core.panels.piecewise import Piecewise
+from ide_fd.core.panels.difference import compared, own_part
+from ide_fd.core.panels.mesh import first_edges, out_to_cuts, split
 from ide_fd.core.problem import Problem
 from ide_fd.core.span import Span
 
 MOST_UNKNOWNS = 5_600  # the matrix, its factors and the kernel's blocks then take 0.7 GB
 MOST_UNKNOWNS_IN_TIME = 3_600  # marching needs two complex factorizations
 SAFETY = 3.5  # at a kink or an unresolved layer, the two degrees differ by as little as a third of the error
-SINGULAR_SAFETY = 10.0  # more for x^0.1 at an edge, which two degrees approximate almost equally badly
 ROUNDS_WITHOUT_GAIN = 4
 MANY_KINKS = 1_000
 TARGET = 0.8  # of the tolerance: a panel whose own error is larger gets split
-NEIGHBOURS = 4  # on each side
 SMALL = 600  # unknowns: up to here it costs little to try other steps in time
 
 
@@ -54,7 +52,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             steps = _steps_for(mesh, terms - 2, tolerance, steps, max(0.2, 1e-3 * best[0].worst))
         solution, companion = mesh.solve(terms, steps), mesh.solve(terms - 2, steps // 2)
         del mesh
-        comparison = _compared(solution, companion, tolerance)
+        comparison = compared(solution, companion, tolerance)
         defects = comparison.defects(span)
         doubt = 10 * tables.unresolved / (tolerance.rtol + tolerance.atol)
         result = comparison.result(SAFETY, neighbours=1, defect=sum(defects) + doubt)
@@ -71,7 +69,7 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
             cause = f"{len(edges) - 1} panels do not resolve the solution"
             break
 
-        own = SAFETY * _own(comparison.difference, solution) / comparison.allowed
+        own = SAFETY * own_part(comparison.difference, solution) / comparison.allowed
         if excess > 0.5 and own.max() < max(target, excess / 30):
             target = min(target, own.max() / min(2 * excess, 100))  # the error is carried in from elsewhere
         bar = max(target, min(own.max() * 1e-3, 1e3))  # far above the target, much of the error is only pollution
@@ -101,39 +99,3 @@ def _steps_for(mesh: Discretization, terms: int, tolerance: Tolerance, steps: in
             break
         steps, rougher = 2 * steps, finer
     return min(steps, most)
-
-
-def _compared(solution: Piecewise, companion: Piecewise, tolerance: Tolerance) -> Comparison:
-    comparison, problem, edges = Comparison(solution, companion, tolerance), solution.problem, solution.edges
-    _allow_for_chance(comparison.difference, solution)
-    singular = np.isin(edges, [0, problem.end, *problem.cusps])
-    comparison.difference[singular[:-1] | singular[1:]] *= SINGULAR_SAFETY
-    # Inside the interval, what happens within a few roundings of a cusp or a step is not part of the promise.
-    comparison.difference[(np.diff(edges) <= NARROWEST * edges[1:]) & (edges[1:] < (1 - 1e-9) * problem.end)] = 0
-    return comparison
-
-
-def _own(difference: Array, solution: Piecewise) -> Array:
-    """A panel's own part of the difference: what remains once that at its edges is taken out."""
-    carried = difference[:, :1] * (1 - solution.probes) + difference[:, -1:] * solution.probes
-    return np.asarray(np.abs(difference - carried * solution.problem.has_derivatives).max(axis=1))
-
-
-def _allow_for_chance(difference: Array, solution: Piecewise) -> None:
-    """Among many kinks two degrees may agree by chance, so hold each such panel to what its neighbours show.
-
-    Kinks add up like a random walk: the error goes with the width times the root of their squared strengths.
-    """
-    problem, edges = solution.problem, solution.edges
-    inner = ~np.isin(problem.kinks, edges)
-    panel = np.searchsorted(edges[1:-1], problem.kinks[inner])
-    total, squares = (np.bincount(panel, problem.strengths[inner] ** power, len(edges) - 1) for power in (1, 2))
-    crowded = np.flatnonzero(total**2 > 2.5 * squares)  # as good as three equal kinks
-    if len(crowded) > 2:
-        own, expected = _own(difference, solution)[crowded], (np.diff(edges) * np.sqrt(squares))[crowded]
-        around = np.lib.stride_tricks.sliding_window_view(
-            np.pad(own / expected, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1
-        )
-        missing = np.maximum(np.median(around, axis=1) * expected - own, 0)
-        middle = difference[:, len(solution.probes) // 2]
-        middle[crowded] += np.copysign(missing + own * (missing > 0), middle[crowded])
