@@ -10,6 +10,7 @@ import math
 
 from ide_fd.core.curve import Array
 from ide_fd.core.problem import ABOVE, BELOW, End, Kernel, Problem, Side
+from ide_fd.core.span import WIDEST_MARGIN
 from ide_fd.risk.dynamics import Dynamics, Flow
 from ide_fd.risk.landmarks import features, kinks, log_width
 
@@ -52,7 +53,7 @@ def generator(
         end=end,
         time=time,
         features=features(dynamics, discount, time),
-        margin=25 if (right.exponent or 1) < 0.5 else 5,  # a slow power shows a wrong closure only over a long way
+        margin=_margin(dynamics, right.exponent or 1),
         kinks=places,
         strengths=strengths,
     )
@@ -94,6 +95,13 @@ def euler_roots(dynamics: Dynamics, rate: float) -> tuple[float, float]:
     large = -(growth + math.copysign(math.hypot(growth, 2 * math.sqrt(half_variance * rate)), growth)) / 2
     roots = large / half_variance if half_variance else math.copysign(math.inf, large), -rate / large if large else 0.0
     return min(roots), max(roots)
+
+
+def _margin(dynamics: Dynamics, exponent: float) -> float:
+    """A slow power shows a wrong closure only over a long way. With no investment, its square must fade too."""
+    if exponent >= 0.5:
+        return 5
+    return 25 if dynamics.a or dynamics.b else min(14 / exponent, WIDEST_MARGIN)
 
 
 def _kernel(flow: Flow, side: Side) -> Kernel:

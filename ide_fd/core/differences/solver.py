@@ -71,7 +71,9 @@ def solve_by_differences(
         if result.worst <= 1 or points == most_points or stalls == ROUNDS_WITHOUT_GAIN:
             break
         excess = result.worst - sum(defects)
-        span = span.widened(defects, excess)
+        span, before = span.widened(defects, excess), span
+        if excess <= 0.5 and span.margins == before.margins:
+            break
         if excess > 0.5:
             spacing = _tightened(spacing, solution, tolerance, excess)
             density *= 1.15

@@ -204,8 +204,10 @@ class _Assembly:
         else:
             matrix[row, self.index[panel]] = b * self.traces[panel, int(side == ABOVE)]
         if side == ABOVE and math.isinf(self.problem.end) and end.limit is not None:
-            factor, shift = end.closure(np.log(edges[-1:] / edges[-2]))
-            matrix[row, self.edge_index[-2]], self.rhs[row] = -a * factor[0], a * shift[0]
+            # Over a short way a slow power hardly falls, and the closure would magnify the error of that fall.
+            before = np.searchsorted(edges, edges[-1] * math.exp(-min(1 / (end.exponent or 1), 4))) - 1
+            factor, shift = end.closure(np.log(edges[-1:] / edges[before]))
+            matrix[row, self.edge_index[before]], self.rhs[row] = -a * factor[0], a * shift[0]
 
     def _mass(self) -> object:
         from scipy.sparse import lil_array

@@ -47,9 +47,11 @@ def out_to_cuts(edges: Array, span: Span) -> Array:
         start = float(coordinate.inverse(np.array(outermost)))
         distance = side * (span.cut(side) - start)
         if distance > 0.1 and (problem.at(side).exponent is not None or (side == ABOVE and math.isinf(problem.end))):
-            # Each panel is a tenth longer than the last, in t, and the first spans a factor of about e.
-            count = math.ceil(math.log1p(distance / 10) / 0.1)
-            t = start + side * 10 * np.expm1(np.linspace(0, math.log1p(distance / 10), count + 1)[1:])
+            # Each panel is a tenth longer than the last, in t, unless the solution fades too slowly for that.
+            exponent = (problem.at(side).exponent or 1) if side == ABOVE and math.isinf(problem.end) else 1
+            first, growth = (1, 0.1) if exponent > 0.5 else (0.6, exponent / 40)
+            total = math.log1p(distance * growth / first)
+            t = start + side * first / growth * np.expm1(np.linspace(0, total, math.ceil(total / growth) + 1)[1:])
             found.append(coordinate.position(t))
     return np.unique(np.concatenate(found))
 
@@ -72,7 +74,9 @@ def split(solution: Piecewise, excess: Array) -> Array:
         strong = int(np.count_nonzero(strengths > 0.1 * strengths.max(initial=0)))
         many, gain = strong > terms, min(excess[panel], 1e9)
         # Until the strong kinks are edges, the error falls only like the width to the power 3/2.
-        parts = max(2 + int(gain > 3), min(math.ceil(1.3 * gain**0.6), strong + 1, 6))
+        parts = max(
+            2 + int(gain > (3 if slow[panel] or kinks.size else 200)), min(math.ceil(1.3 * gain**0.6), strong + 1, 6)
+        )
         graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
         if low == 0 and high < 0.1 * problem.scales.min() and not kinks.size:  # only a singularity turns so near 0
             cuts = high * TOWARD_A_LAYER ** np.arange(min(math.ceil(math.log(gain)), 6), 0, -1)
@@ -83,7 +87,7 @@ def split(solution: Piecewise, excess: Array) -> Array:
         elif not many and slow[panel] and at_right[panel] > 3 * at_left[panel]:
             cuts = high - (high - low) * graded[::-1]
         else:
-            cuts = np.linspace(low, high, parts + 1)[1:-1]
+            cuts = (np.geomspace if low > 0 and not kinks.size else np.linspace)(low, high, parts + 1)[1:-1]
         found.append(_snapped(np.concatenate([[low], cuts, [high]]), kinks, strengths) if kinks.size else cuts)
     return np.concatenate(found) if found else np.empty(0)
 
