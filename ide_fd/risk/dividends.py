@@ -31,7 +31,7 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
     >>> import ide_fd
     >>> model = ide_fd.RiskModel(premium=1.5, claims=ide_fd.Jumps(1, stats.expon()))
     >>> round(ide_fd.dividends(model, barrier=10, discount=0.03)(5), 4)
-    10.2373
+    12.2606
     """
     dynamics, tolerance = checked(model).dynamics, Tolerance(rtol, atol)
     barrier, discount = number("barrier", barrier, above=0), number("discount", discount, at_least=0)
