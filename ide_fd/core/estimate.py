@@ -46,7 +46,7 @@ class Result:
             return None
         place = self.approximation.edges[np.argmax(self.shares)]
         return (
-            f"the estimated error is up to {self.worst:.2g} times the tolerance (near {place:.4g}), "
+            f"the estimated error is up to {self.worst:.{2 if self.worst > 2 else 3}g} times the tolerance (near {place:.4g}), "
             f"and at most {self.largest_error:.2g} anywhere{self.cause and ': '}{self.cause}"
         )
 
@@ -88,7 +88,7 @@ class Comparison:
             return 0.0
         x, y, end = self.x[:, outer], self.values[:, outer], problem.at(side)
         witness = stretched(problem.end).position(np.array(span.cut(side, WITNESS)))
-        inner = min(max(int(np.searchsorted(x, witness)) - (side == ABOVE), 1), len(x) - 2)
+        inner = min(max(int(np.searchsorted(x, witness)) - (side == ABOVE), 1), len(x) - 3)
         if end.limit is not None and end.exponent is None:  # a closure that is a step is worst just past its cut
             miss = max(abs(y[inner] - end.limit), abs(y[outer] - end.limit))
         else:

@@ -102,3 +102,12 @@ def test_against_simulation(model, penalty):
 def test_bad_input(size, options, message):
     with pytest.raises(ModelError, match=message):
         gerber_shiu(RiskModel(3, Jumps(1, size)), **options)
+
+
+def test_a_cut_is_judged_where_two_powers_compete():
+    # The discount alone would give u^−0.62 and the claims u^−0.85, so the closure is slow to hold.
+    claims = Jumps(1, stats.burr12(0.904, 0.938))
+    model, u = RiskModel(30, claims, investment=Investment(3.47e-4, 0.0256)), np.geomspace(1, 1e25, 100)
+    value = gerber_shiu(model, 1.16e-4, lambda surplus, deficit: 50 + 0 * deficit)
+    by_differences = gerber_shiu(model, 1.16e-4, rtol=1e-8, atol=1e-14)
+    assert np.all(np.abs(value(u) - 50 * by_differences(u)) <= value.error(u) + 50 * by_differences.error(u))

@@ -22,6 +22,7 @@ from ide_fd.core.rules import gauss, legendre
 from ide_fd.core.system import System
 
 OUTER_EDGES = 8.0 ** np.arange(1, 13)  # times the cut: where a kernel that looks up still sees the limit of y
+CLOSURE_WAY = 0.03  # of the margin: far less than the way over which the cut is judged, or that would see nothing
 
 
 class Tables:
@@ -205,7 +206,7 @@ class _Assembly:
             matrix[row, self.index[panel]] = b * self.traces[panel, int(side == ABOVE)]
         if side == ABOVE and math.isinf(self.problem.end) and end.limit is not None:
             # Over a short way a slow power hardly falls, and the closure would magnify the error of that fall.
-            before = np.searchsorted(edges, edges[-1] * math.exp(-min(1 / (end.exponent or 1), 4))) - 1
+            before = np.searchsorted(edges, edges[-1] * math.exp(-CLOSURE_WAY * self.problem.margin)) - 1
             factor, shift = end.closure(np.log(edges[-1:] / edges[before]))
             matrix[row, self.edge_index[before]], self.rhs[row] = -a * factor[0], a * shift[0]
 

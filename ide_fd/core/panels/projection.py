@@ -10,6 +10,7 @@ from ide_fd.core.rules import gauss, legendre
 
 RESOLVED = 1e-11  # of the last Legendre coefficients; Gauss's rule then errs by about the square of that
 MOST_NEW_LEAVES = 20_000
+CROWD = 100  # rough leaves: so many with next to nothing in doubt are rounding, and no feature
 BATCH = 20_000  # intervals at a time, so that the temporaries stay small
 
 
@@ -117,14 +118,11 @@ class Projection:
             if halving % 3 == 1 and rough.size:
                 is_noise = miss[rough] < 10 * self._noise(low[rough], high[rough])
                 noisy, rough = noisy + doubt[rough[is_noise]].sum(), rough[~is_noise]
+            if len(rough) > CROWD and (negligible := doubt[rough] < 1e-18 * total).sum() > CROWD:
+                rough = rough[~negligible]
             if not rough.size or not room:
                 break
-            if len(rough) > room // 2:  # spend what is left where most is in doubt
-                order = rough[np.argsort(-doubt[rough])]
-                if doubt[order].sum() < 1e-15 * total:
-                    room = 0
-                    continue
-                rough = order[:room]
+            rough = rough[np.argsort(-doubt[rough])[:room]]  # spend what is left where most is in doubt
             room -= len(rough)
             middle = (low[rough] + high[rough]) / 2
             found.append(middle)
