@@ -10,9 +10,9 @@ import math
 
 from ide_fd.core.curve import Array
 from ide_fd.core.problem import ABOVE, BELOW, End, Kernel, Problem, Side
-from ide_fd.core.span import WIDEST_MARGIN
+from ide_fd.core.span import WIDEST_MARGIN, WITNESS
 from ide_fd.risk.dynamics import Dynamics, Flow
-from ide_fd.risk.landmarks import features, kinks, log_width
+from ide_fd.risk.landmarks import drift_outward, features, kinks, log_width
 
 
 class Polynomial:
@@ -53,7 +53,7 @@ def generator(
         end=end,
         time=time,
         features=features(dynamics, discount, time),
-        margin=_margin(dynamics, right.exponent or 1),
+        margin=_margin(dynamics, right.exponent or 1, time),
         kinks=places,
         strengths=strengths,
     )
@@ -97,8 +97,10 @@ def euler_roots(dynamics: Dynamics, rate: float) -> tuple[float, float]:
     return min(roots), max(roots)
 
 
-def _margin(dynamics: Dynamics, exponent: float) -> float:
+def _margin(dynamics: Dynamics, exponent: float, time: float | None) -> float:
     """A slow power shows a wrong closure only over a long way. With no investment, its square must fade too."""
+    if time and dynamics.b and dynamics.gamma >= 1:  # no front marks how far the volatility carries ruin
+        return min(max(drift_outward(dynamics, time, 7) / WITNESS, 5 if exponent >= 0.5 else 25), WIDEST_MARGIN)
     if exponent >= 0.5:
         return 5
     return 25 if dynamics.a or dynamics.b else min(14 / exponent, WIDEST_MARGIN)

@@ -78,8 +78,14 @@ def split(solution: Piecewise, excess: Array) -> Array:
             2 + int(gain > (3 if slow[panel] or kinks.size else 200)), min(math.ceil(1.3 * gain**0.6), strong + 1, 6)
         )
         graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
-        if low == 0 and high < 0.1 * problem.scales.min() and not kinks.size:  # only a singularity turns so near 0
-            cuts = high * TOWARD_A_LAYER ** np.arange(min(math.ceil(math.log(gain)), 6), 0, -1)
+        # Only a singularity turns so near 0 or a cusp, so grade toward it in one go.
+        steep = TOWARD_A_LAYER ** np.arange(min(math.ceil(math.log(gain)), 6), 0, -1)
+        tiny = not kinks.size and high - low < 0.1 * (low or problem.scales.min())
+        steep = steep[steep * (high - low) > NARROWEST / 2 * high * (low > 0)]
+        if tiny and steep.size and (low == 0 or low in problem.cusps):
+            cuts = low + (high - low) * steep
+        elif tiny and steep.size and high in problem.cusps:
+            cuts = high - (high - low) * steep[::-1]
         elif low > 0 and high > 6 * low:
             cuts = np.geomspace(low, high, max(parts, min(int(math.log(high / low)), 6)) + 1)[1:-1]
         elif not many and slow[panel] and at_left[panel] > 3 * at_right[panel]:

@@ -64,7 +64,8 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
         if result.worst <= 1 or stalls == ROUNDS_WITHOUT_GAIN:
             break
         excess = result.worst - sum(defects) - doubt
-        hopeless = excess > 100 and (slow or result.largest_error > 1e-3 * np.abs(comparison.values).max())
+        large = problem.time is None and result.largest_error > 1e-3 * np.abs(comparison.values).max()
+        hopeless = excess > 100 and (slow or large)
         if (hopeless and len(edges) * terms > effort.patience) or len(edges) > most_panels:
             cause = f"{len(edges) - 1} panels do not resolve the solution"
             break
