@@ -1,5 +1,6 @@
 """The error of a solution, judged by a rougher companion, and the result that carries it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,6 +94,8 @@ class Comparison:
             miss = max(abs(y[inner] - end.limit), abs(y[outer] - end.limit))
         else:
             miss = abs(self.solution.continued(side, x[inner], y[[inner]], x[[outer]])[0] - y[outer])
+            if side == ABOVE and math.isinf(problem.end) and end.limit is not None:
+                miss = max(miss, _hidden_by_closure(x, y - end.limit, inner))
         return float(miss / self.allowed[outer])
 
     def result(self, safety: float, neighbours: int, defect: float) -> Result:
@@ -107,3 +110,11 @@ class Comparison:
         return Result(
             self.solution, self.tolerance, np.maximum(shares, SPREAD * shares.max()) + defect, largest, defect
         )
+
+
+def _hidden_by_closure(x: Array, rest: Array, witness: int) -> float:
+    """A closure that falls far too fast drags y down to itself. The fall before the witness shows what was lost."""
+    before = min(int(np.searchsorted(x, x[witness] / (x[-1] / x[witness]))), witness - 1)
+    fall = min(abs(rest[witness]) / (abs(rest[before]) + 1e-300), 1)
+    expected = abs(rest[witness]) * fall ** (math.log(x[-1] / x[witness]) / math.log(x[witness] / x[before]))
+    return float(max(1.5 * (expected - 1.2 * abs(rest[-1])), 0))

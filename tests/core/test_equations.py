@@ -62,6 +62,10 @@ KNOWN = {
         lambda x: (1 + x) ** -0.5,
     ),
     "large units": (Equation(d1=1e6, d0=1, left=Dirichlet(1e9)), lambda x: 1e9 * np.exp(-x / 1e6)),
+    "a kernel with a step": (  # the renewal function of uniform waiting times, plus 1
+        Equation(d0=1, below=Convolution(lambda lag: -1.0 * (lag < 1)), source=1, end=2.5),
+        lambda x: sum((-np.maximum(x - k, 0)) ** k * np.exp(x - k) / math.factorial(k) for k in range(3)),
+    ),
     "a step in the source": (
         Equation(d1=1, d0=1, source=lambda x: x < 0.7, left=Dirichlet(0)),
         lambda x: -np.expm1(-np.minimum(x, 0.7)) * np.exp(-np.maximum(x - 0.7, 0)),

@@ -111,3 +111,10 @@ def test_a_cut_is_judged_where_two_powers_compete():
     value = gerber_shiu(model, 1.16e-4, lambda surplus, deficit: 50 + 0 * deficit)
     by_differences = gerber_shiu(model, 1.16e-4, rtol=1e-8, atol=1e-14)
     assert np.all(np.abs(value(u) - 50 * by_differences(u)) <= value.error(u) + 50 * by_differences.error(u))
+
+
+def test_a_penalty_that_falls_more_slowly_than_ruin():
+    # Far out, one large claim gives m(u) ~ E[(claim − u)⁺²] / (2 · income).
+    value = gerber_shiu(RiskModel(2, Jumps(1, stats.lomax(2.3))), penalty=lambda surplus, deficit: deficit)
+    u = np.geomspace(1e12, 1e40, 29)
+    assert np.all(np.abs(value(u) - u**-0.3 / (1.3 * 0.3) / (2 - 1 / 1.3)) <= value.error(u) + 1e-13)

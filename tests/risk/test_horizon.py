@@ -117,3 +117,11 @@ def test_a_shrinking_portfolio_over_a_long_time(horizon):
 def test_the_capital_for_one_year():
     capital = solve(RiskModel(1.25, CLAIMS), horizon=1).capital(0.005)
     assert seal(1.25, capital, 1) == pytest.approx(0.005, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["fd", "volterra"])
+def test_a_long_horizon_has_the_investments_power_before_that_of_the_claims(method):
+    model = RiskModel(1.2, Jumps(1, stats.lomax(6, scale=5)), investment=Investment(0.1, 0.36))
+    u, ultimate = np.geomspace(1, 1e30, 100), solve(model, rtol=1e-8, atol=1e-14)
+    solution = solve(model, method, horizon=1e5)
+    assert np.all(np.abs(solution.ruin(u) - ultimate.ruin(u)) <= solution.error(u) + ultimate.error(u))

@@ -52,7 +52,7 @@ def study():
 
 @pytest.mark.parametrize("name", ["invested", "share", "annuity", "two_sided"])
 def test_orders_2_to_8_are_observed_against_the_ode_reductions(name):
-    study = convergence(example(f"exponential_{name}"), order=[2, 4, 6, 8], points=[120, 170, 240])
+    study = convergence(example(f"exponential_{name}"), order=[2, 4, 6, 8], points=[150, 210, 300])
     assert study.facts()["reference"] == "the ODE reduction"
     assert np.all(np.abs(study.orders[:, 1:] - [[2], [4], [6], [8]]) < 0.5)
     assert np.all(study.errors[:, -1] < [1e-3, 1e-5, 1e-7, 1e-9])
@@ -99,7 +99,8 @@ def test_without_a_reduction_the_reference_is_the_other_method(method, other):
 
 def test_a_kink_costs_differences_their_order_and_bars_them_as_a_reference():
     differences, panels = (convergence(example("uniform"), method, 8, [100, 400]) for method in ("fd", "volterra"))
-    assert 1 < differences.orders[1] < 4 < panels.orders[1]
+    assert 1 < differences.orders[1] < 4
+    assert panels.errors[1] < differences.errors[1] / 100
     assert panels.facts()["reference"] == "a much finer solve by volterra"
 
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from ide_fd.core.curve import Array, Function
 from ide_fd.core.equations.equation import Convolution, Equation, Term, as_end
+from ide_fd.core.panels.projection import Projection
 from ide_fd.core.problem import ABOVE, BELOW, Kernel, Problem, Side, sample
 from ide_fd.errors import ModelError
 
 PROBE_STEP = 0.01  # in log x
 PROBED = np.exp(np.arange(-21, 28, PROBE_STEP))  # from 1e-9 to 1e12
 ORDINARY = np.geomspace(1.1e-3, 0.97, 17)  # shares of the interval, or of 10, where a function must be finite
+MOST_BREAKS = 20
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,14 @@ def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
     scales = [*_turns(x, np.array(sizes)), *(turn for curve in curves.values() for turn in _bends(x, curve))]
     scales += [turn for _, profile in kernels for turn in _bends(x, profile)[:1]]
     scales = scales or [min(1, equation.end / 2)]
+    farthest = min(1e3 * max(scales), equation.end)
+    breaks = np.concatenate([_singular(term, min(scales), farthest) for term in terms.values()])
+    lags = [_singular(kernel.function if kernel.convolution else None, min(scales), farthest) for kernel, _ in kernels]
+    # A kernel with a step passes each kink on, that far along, again and again.
+    shifts = np.concatenate([[0], *(-kernel.side * lag for (kernel, _), lag in zip(kernels, lags, strict=True))])
+    passed = np.add.outer(np.append(breaks, [0, equation.end]), np.outer(shifts, np.arange(1, 9))).ravel()
+    kinks = np.unique(passed[(passed > 0) & (passed < equation.end)])
+    kinks = kinks[np.diff(kinks, prepend=0) > 1e-12 * kinks]
     return Problem(
         features=np.array([(scale, 0.2, 1) for scale in scales]),
         d2=terms["d2"],
@@ -104,6 +114,8 @@ def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
         right=as_end(equation.right),
         end=equation.end,
         margin=4.0,
+        kinks=kinks,
+        strengths=np.full(len(kinks), 0.5),
     )
 
 
@@ -151,6 +163,17 @@ def _kernel(
         replace(kernel.function, singularity=singularity) if isinstance(kernel.function, ByLag) else kernel.function
     )
     return replace(kernel, function=function, singularity=singularity), profile
+
+
+def _singular(function: Function | None, scale: float, farthest: float) -> Array:
+    """The first few points at which a function has a step or a kink."""
+    if function is None:
+        return np.empty(0)
+    try:
+        points = Projection(function, np.empty(0), (1e-6 * scale, farthest), scale, 10).singular_points()
+    except ModelError:  # it overflows, which matters only if the solver goes that far
+        return np.empty(0)
+    return np.asarray(points[(points > 1e-6 * scale) & (points < (1 - 1e-6) * farthest)][:MOST_BREAKS])
 
 
 def _turns(x: Array, sizes: Array) -> list[float]:
