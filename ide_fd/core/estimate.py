@@ -47,7 +47,7 @@ class Result:
             return None
         place = self.approximation.edges[np.argmax(self.shares)]
         return (
-            f"the estimated error is up to {self.worst:.{2 if self.worst > 2 else 3}g} times the tolerance (near {place:.4g}), "
+            f"the estimated error is up to {self.worst:.3g} times the tolerance (near {place:.4g}), "
             f"and at most {self.largest_error:.2g} anywhere{self.cause and ': '}{self.cause}"
         )
 
