@@ -50,6 +50,20 @@ def plot_ruin(solution: "RuinSolution", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def mark_target(ax: "Axes", target: float, capital: float) -> None:
+    """Add a target probability, and the least capital that meets it, to the picture of a ruin curve."""
+    reached = f"capital {capital:.4g}" if np.isfinite(capital) else "no capital is enough"
+    has_level = target > 0 or ax.get_yscale() == "linear"
+    has_place = np.isfinite(capital) and (capital > 0 or ax.get_xscale() == "linear")
+    x, y = ([capital], [target]) if has_level and has_place else ([], [])
+    ax.plot(x, y, "o:", color="tab:red", lw=1, label=f"target {target:g}: {reached}")
+    if has_level:
+        ax.axhline(target, ls=":", color="tab:red", lw=1)
+    if has_place:
+        ax.axvline(capital, ls=":", color="tab:red", lw=1)
+    ax.legend(loc="best")
+
+
 def axes(ax: "Axes | None" = None) -> "Axes":
     """The given axes, or new ones that `pyplot.show` will show, with a light grid."""
     if ax is None:

@@ -4,15 +4,30 @@ import os
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, print_result, steady_interrupts, tell
 from ide_fd.cli.parser import parser
 from ide_fd.cli.report import Answer
 from ide_fd.errors import ModelError
-from ide_fd.plots import picture_format, save_figure
+from ide_fd.plots import PICTURE_FORMATS, picture_format, save_figure
 from ide_fd.tables import Tabular, check_writable, write_whole
 
 __all__ = ["main"]
+
+# Endings that promise something other than plain text, and what to do instead.
+_NOT_TEXT = {
+    ending: remedy
+    for endings, remedy in (
+        ("xlsx xlsm xlsb xls ods numbers", "end the name with .csv, which spreadsheets open"),
+        (" ".join(PICTURE_FORMATS), "give this name to --plot for a picture, or end it with .csv, .json or .txt"),
+        ("gif bmp tif tiff webp ps", "end the name with .csv, .json or .txt, or use --plot ruin.png for a picture"),
+        ("doc docx odt rtf ppt pptx odp html htm xml", "end the name with .csv, .json or .txt"),
+        ("parquet feather h5 hdf5 npy npz pkl pickle mat rds rdata sqlite db", "write .csv or .json, and convert that"),
+        ("zip gz bz2 xz zst 7z tar", "write .csv or .json, and compress that"),
+    )
+    for ending in endings.split()
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -77,3 +92,5 @@ def _check_files(options: Namespace) -> None:
             if os.path.realpath(path) == os.path.realpath(other):
                 raise ModelError(f"{flag} {path} would overwrite {use}: give another name")
         taken[path] = f"the file of {flag}"
+    if remedy := _NOT_TEXT.get(ending := Path(options.output or "").suffix[1:].lower()):
+        raise ModelError(f"--output {options.output} would hold plain text, not the format .{ending}: {remedy}")

@@ -12,18 +12,22 @@ from ide_fd.risk.model import RiskModel
 
 
 def spanning(model: RiskModel, ruin: Function, least: float = 1e-4) -> list[float]:
-    """0, and round values from where ψ begins to fall to where it is `least` times ψ(0)."""
+    """0, and round values from where the curve leaves its start to where it has faded to `least` of its height."""
     # The unit of money is the user's, so look everywhere.
     ladder = np.array([float(f"{digit}e{power}") for power in range(-200, 201) for digit in (1, 2, 5)])
     values, top = ruin(ladder), ruin(np.zeros(1))[0]
-    if not values[-1] < 0.9 * top:
+    peak = int(values.argmax()) if values.max() > 1.1 * top else 0  # a penalty may rise before it fades
+    height = max(top, values[peak])
+    if not values[-1] < 0.9 * height:
         return _by_scale(model)
-    first = max(int(np.argmax(values < 0.9 * top)) - 1, 0)
-    last = min(int(np.argmax(values <= max(least * top, values[-1]))), first + 3 * MOST_DECADES)
+    first = max(int(np.argmax(np.abs(values - top) > 0.1 * height)) - 1, 0)
+    last = min(peak + int(np.argmax(values[peak:] <= max(least * height, values[-1]))), first + 3 * MOST_DECADES)
     if last - first < 5:
         return up_to(ladder[last])
-    start, step = (first, 1) if last - first <= MOST_DECADES else (first - first % 3, 3)  # a long tail: whole decades
-    return [0.0, *ladder[start : last + step : step].tolist()]
+    if last - first <= (18 if peak else 12):
+        return [0.0, *ladder[first : last + 1].tolist()]
+    decades = ladder[first - first % 3 : last + 3 : 3].tolist()  # a long tail
+    return sorted({0.0, *decades, *(ladder[peak - 1 : peak + 2].tolist() if peak else ())})
 
 
 def spanning_ruin(model: RiskModel, horizon: float | None = None, least: float = 1e-4) -> list[float]:

@@ -14,7 +14,7 @@ from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
 from ide_fd.cli.report import Answer, Report, curve, one_panel
 from ide_fd.core.equations.solution import Solution
 from ide_fd.errors import ModelError
-from ide_fd.plots import ruin_label
+from ide_fd.plots import mark_target, ruin_label
 from ide_fd.risk.model import RiskModel
 from ide_fd.risk.solution import RuinSolution
 from ide_fd.studies.sweep import SweepInterrupted
@@ -47,7 +47,13 @@ def solve(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
         summary += [("method", f"{solution.method}; {_accuracy(solution.converged, options)}")]
         summary += [("tail", tail.describe())]
     target, conclusion = ({}, None) if options.target is None else _target(solution, options.target)
-    return Answer(Report(data, about | target, summary, cells, conclusion, tuple(target)), one_panel(solution.plot))
+
+    def draw(ax: "Axes") -> None:
+        solution.plot(ax)
+        if options.target is not None:
+            mark_target(ax, options.target, solution.capital(options.target))
+
+    return Answer(Report(data, about | target, summary, cells, conclusion, tuple(target)), one_panel(draw))
 
 
 def simulate(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
@@ -87,6 +93,11 @@ def dividends(model: RiskModel, options: Namespace, progress: Progress) -> Answe
 
 
 def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    if model.investment is None:
+        raise ModelError(
+            f"{options.model}: the model has no investment, so it has no share to choose: "
+            "add an [investment] table with mean_return and volatility"
+        )
     u, bounds = options.capital or capitals.three(model, options.horizon), tuple(options.bounds)
     found = []
     for capital in u:
@@ -101,8 +112,9 @@ def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answ
     summary = _summary(model, horizon=options.horizon, shares=f"from {bounds[0]:g} to {bounds[1]:g}")
     summary.append(("accuracy", _accuracy(converged, options)))
     report = Report(data, {"bounds": bounds, "horizon": options.horizon, "converged": converged}, summary, cells)
-    points = zip(*sorted(zip(u, shares, strict=True)), strict=True)
-    return Answer(report, one_panel(lambda ax: ax.plot(*points, "o-"), "best share in the risky asset"))
+    title = _title(shares=f"from {bounds[0]:g} to {bounds[1]:g}", horizon=options.horizon)
+    # No line: between two capitals the best share can be far from straight.
+    return Answer(report, one_panel(lambda ax: ax.plot(u, shares, "o"), "best share in the risky asset", title))
 
 
 def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
@@ -166,7 +178,12 @@ def _values(
 ) -> Answer:
     data, cells = _rows(u, "value", value(u), value.error(u))
     summary = [*_summary(model, **terms), ("value", label), ("accuracy", _accuracy(value.converged, options))]
-    return Answer(Report(data, terms | {"converged": value.converged}, summary, cells), curve(value, u, label))
+    report = Report(data, terms | {"converged": value.converged}, summary, cells)
+    return Answer(report, curve(value, u, label, _title(**terms)))
+
+
+def _title(**terms: object) -> str:
+    return ", ".join(f"{name}: {cell(term, 10)}" for name, term in terms.items() if term is not None)
 
 
 def _summary(model: RiskModel, **terms: object) -> list[tuple[str, str]]:

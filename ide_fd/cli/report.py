@@ -58,23 +58,28 @@ class Report(Tabular):
         return "\n\n".join(filter(None, ["\n".join(lines), aligned(self.cells), self.conclusion]))
 
 
-def one_panel(draw: Callable[["Axes"], object], label: str | None = None) -> Callable[[], "Figure"]:
+def one_panel(draw: Callable[["Axes"], object], label: str | None = None, title: str = "") -> Callable[[], "Figure"]:
     """A figure on demand, of something against the capital."""
 
     def figure() -> "Figure":
         ax = axes((whole := new_figure()).add_subplot())
         ax.set(xlabel=CAPITAL, ylabel=label)
+        ax.set_title(title, fontsize="medium")
         draw(ax)
         return whole
 
     return figure
 
 
-def curve(function: Callable[[Any], Any], capital: list[float], label: str) -> Callable[[], "Figure"]:
+def curve(function: Callable[[Any], Any], capital: list[float], label: str, title: str) -> Callable[[], "Figure"]:
     """A figure on demand, of a function from 0 to the largest capital, with the table's rows as dots."""
 
     def draw(ax: "Axes") -> None:
         u = np.union1d(np.linspace(min(*capital, 0), max(capital), 400), capital)
+        least = min((value for value in capital if value > 0), default=np.inf)
+        if max(capital) > 200 * least:  # a linear axis would squeeze most rows into its corner
+            u = np.union1d(u, np.geomspace(least, max(capital), 400))
+            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(least)), linscale=0.5)
         ax.plot(u, function(u), marker="o", ms=4, markevery=np.searchsorted(u, capital).tolist())
 
-    return one_panel(draw, label)
+    return one_panel(draw, label, title)

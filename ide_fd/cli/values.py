@@ -53,9 +53,14 @@ def variation(text: str) -> tuple[str, list[float]]:
         raise ArgumentTypeError(f"cannot read {text!r:.80}: write PATH=START:STOP:COUNT or PATH=A,B,C")
     if len(parts) == 1:
         return path, [real(entry) for entry in values.split(",")]
-    start, stop, count = finite(parts[0]), finite(parts[1]), whole(parts[2])
-    if not (2 <= count <= MOST_VALUES or (count == 1 and start == stop)):
-        raise ArgumentTypeError(f"the count in {text!r:.80} is {count}: give from 2 to {MOST_VALUES:,} values")
+    start, stop, third = map(finite, parts)
+    count = int(third)
+    if count != third or not (2 <= count <= MOST_VALUES or (count == 1 and start == stop)):
+        remedy = f"give a whole number from 2 to {MOST_VALUES:,}"
+        steps = abs((stop - start) / third) if third else 0
+        if 1 <= steps < MOST_VALUES - 1 and math.isclose(steps, round(steps)):
+            remedy += f". For steps of {parts[2]}, write {parts[0]}:{parts[1]}:{round(steps) + 1}"
+        raise ArgumentTypeError(f"the third field of {text!r:.80} is a count of values, not a step: {remedy}")
     # In exact fractions of the decimals, so that the third of 0.1:1:10 is 0.3 and not 0.30000000000000004.
     first, last = Fraction(repr(start)), Fraction(repr(stop))
     return path, [float(first + (last - first) * step / max(count - 1, 1)) for step in range(count)]

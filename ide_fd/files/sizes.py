@@ -21,6 +21,10 @@ _EXAMPLE = '{ distribution = "expon", mean = 1 }'
 _FORMS = ("distribution", "mixture", "values", "file")
 _LAYER = ("deductible", "limit")
 _MOMENTS = ("mean", "cv")
+_SPREADS = {
+    **dict.fromkeys(("sd", "std", "stdev", "stddev", "standarddeviation"), "{} / mean"),
+    **dict.fromkeys(("var", "variance"), "sqrt({}) / mean"),
+}
 
 
 def read_size(value: object, name: str, folder: Path) -> Any:
@@ -92,6 +96,12 @@ def _distribution(table: Table, extra: tuple[str, ...]) -> Any:
     remedy = parameter_help(name)
     for key in table:
         if key not in known:
+            if formula := _SPREADS.get("".join(filter(str.isalpha, str(key))).lower()):
+                if "scale" in own and len(shapes) == 1:
+                    remedy = f"give mean and cv, where cv = {formula.format(key)}"
+                elif "scale" in own and not shapes:
+                    remedy = f"the mean of {name} fixes its spread, so give mean alone; or {remedy}"
+                raise ModelError(f"unknown key {shown(key)}: {remedy}")
             # "shape" is near "scale", but whoever writes it does not mean that.
             near = "" if str(key).startswith(("shape", "rate", "meanlog")) else suggestion(key, known)
             by_mean = {0: "; or give mean", 1: "; or give mean and cv"}.get(len(shapes), "") if "scale" in own else ""

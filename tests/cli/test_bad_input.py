@@ -46,7 +46,14 @@ def assert_refused(outcome, message):
         ("gerber-shiu model.toml --capital -1", "negative"),
         ("dividends model.toml --discount 0.1", "--barrier"),
         ("dividends model.toml --discount 0.1 --barrier 0", "barrier"),
-        ("best-share model.toml --capital 1", "no investment"),
+        ("best-share model.toml --capital 1", "model.toml: the model has no investment"),
+        ("best-share model.toml", "[investment] table"),
+        ("solve missing.toml --output new.XLSX", ".csv, which spreadsheets open"),
+        ("solve model.toml --output new.ods --format csv", "plain text"),
+        ("solve model.toml --output new.pdf", "--plot"),
+        ("solve model.toml --output new.csv.gz", "compress"),
+        ("sweep model.toml --vary loading=0:1:0.1", "For steps of 0.1, write 0:1:11"),
+        ("sweep model.toml --vary loading=1:5:1", "count of values, not a step"),
         ("best-share invested.toml --capital 1 --bounds 1 0", "least share first"),
         ("converge model.toml --order 3", "even"),
         ("converge model.toml --budget --points 50 100", "one grid"),
@@ -81,3 +88,18 @@ def test_a_scheduler_that_does_not_answer(run):
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         assert_refused(run(f"sweep model.toml --vary loading=1 --scheduler {address}"), address)
+
+
+@pytest.mark.parametrize(
+    ("law", "key", "message"),
+    [
+        ("lognorm", "sd", "cv = sd / mean"),
+        ("gamma", "std", "cv = std / mean"),
+        ("lomax", "Variance", "cv = sqrt(Variance) / mean"),
+        ("expon", "sd", "give mean alone"),
+        ("burr12", "var", "'var': burr12 takes"),
+    ],
+)
+def test_a_spread_is_translated(run, law, key, message):
+    Path("spread.toml").write_text(Path("model.toml").read_text().replace('"expon"', f'"{law}", {key} = 1'))
+    assert_refused(run("solve spread.toml"), message)

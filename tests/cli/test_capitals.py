@@ -21,3 +21,14 @@ MODEL = RiskModel(1, Jumps(1, stats.expon(scale=3e6)))
 )
 def test_round_capitals_follow_the_curve_or_else_the_claims(curve, expected):
     assert spanning(MODEL, curve) == expected
+
+
+@pytest.mark.parametrize("start", [0, 5])
+@pytest.mark.parametrize("fade", [lambda u: np.exp(-u / 20), lambda u: (1 + u / 20) ** -2])
+def test_a_curve_that_rises_first_shows_its_peak_and_its_end(start, fade):
+    def curve(u):
+        return (start + u) * fade(u)
+
+    u = np.array(spanning(MODEL, curve))
+    assert {10, 20} <= set(u)
+    assert curve(u[-1]) <= 1e-4 * curve(u).max() < curve(u[-2])
