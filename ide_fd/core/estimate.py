@@ -11,7 +11,6 @@ from ide_fd.core.problem import ABOVE, BELOW, Side
 from ide_fd.core.span import WITNESS, Approximation, Span
 
 ROUND_OFF = 5e-14  # relative: what a few hundred operations lose, and a companion may lose alike
-MOVING = 10.0  # two solutions smear a moving step alike, and differ by as little as a tenth of their error
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
 
 
@@ -36,10 +35,9 @@ class Result:
             return self
         if self.defect > self.worst / 2:
             return replace(self, cause="the solution nears its limit too slowly for floats, or a function is too noisy")
-        if self.approximation.problem.time is None:
-            return replace(self, cause=cause)
-        cause += "; a step or a kink that moves with time is resolved only to a looser tolerance"
-        return replace(self, shares=MOVING * self.shares, largest_error=MOVING * self.largest_error, cause=cause)
+        if self.approximation.problem.time is not None:
+            cause += "; a front or a kink that moves with time is met only by a tolerance that much looser"
+        return replace(self, cause=cause)
 
     @property
     def shortfall(self) -> str | None:
@@ -94,8 +92,8 @@ class Comparison:
             miss = max(abs(y[inner] - end.limit), abs(y[outer] - end.limit))
         else:
             miss = abs(self.solution.continued(side, x[inner], y[[inner]], x[[outer]])[0] - y[outer])
-            if side == ABOVE and math.isinf(problem.end) and end.limit is not None:
-                miss = max(miss, _hidden_by_closure(x, y - end.limit, inner))
+            if side == ABOVE and math.isinf(problem.end):
+                miss = max(miss, _beyond_closure(x, y, inner, end.limit))
         return float(miss / self.allowed[outer])
 
     def result(self, safety: float, neighbours: int, defect: float) -> Result:
@@ -112,9 +110,15 @@ class Comparison:
         )
 
 
-def _hidden_by_closure(x: Array, rest: Array, witness: int) -> float:
-    """A closure that falls far too fast drags y down to itself. The fall before the witness shows what was lost."""
+def _beyond_closure(x: Array, y: Array, witness: int, limit: float | None) -> float:
+    """What a closure at infinity misses, if y goes on past the cut as it went before the witness."""
     before = min(int(np.searchsorted(x, x[witness] / (x[-1] / x[witness]))), witness - 1)
-    fall = min(abs(rest[witness]) / (abs(rest[before]) + 1e-300), 1)
-    expected = abs(rest[witness]) * fall ** (math.log(x[-1] / x[witness]) / math.log(x[witness] / x[before]))
-    return float(max(1.5 * (expected - 1.2 * abs(rest[-1])), 0))
+    if limit is None:  # the changes of y, which may shrink slowly or not at all
+        last, earlier = y[-1] - y[witness], y[witness] - y[before]
+        ratio = min(last / earlier, 0.97) if last * earlier > 0 else 0.0
+        return float(abs(last) * ratio / (1 - ratio))
+    # A closure that falls far too fast drags y down to itself.
+    rest = np.abs(y - limit)
+    fall = min(rest[witness] / (rest[before] + 1e-300), 1)
+    expected = rest[witness] * fall ** (math.log(x[-1] / x[witness]) / math.log(x[witness] / x[before]))
+    return float(max(1.5 * (expected - 1.2 * rest[-1]), 0))

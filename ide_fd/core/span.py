@@ -12,6 +12,7 @@ from ide_fd.core.problem import ABOVE, BELOW, Problem, Side
 
 WIDEST_MARGIN = 230.0  # a factor 1e100, so that squares of x are still floats
 NEAREST_TO_END = 33.0  # e^−33 of the length from a finite end: some twenty roundings of x
+NEAREST_TO_SLOPE = 17.0  # e^−17 is the root of the rounding: nearer to its end, a condition on y′ is lost in it
 UNSEEN = 1e-3  # of atol: an unresolved tail above this pollutes the rest
 RELAXATION = 0.12  # the spacing goes like this power of the allowed error: the order is 12, less what the blur costs
 WITNESS = 0.75  # a cut is judged by what a cut at this share of its margin would have done
@@ -30,9 +31,10 @@ class Span:
         t, _ = stretched_features(problem, tolerance)
         # y moves by about its distance from a finite end, which must be a hundredth of the tolerance at the witness.
         near = -math.log(0.01 * np.clip(tolerance.rtol + tolerance.atol, 1e-14, 1e-4)) / WITNESS
+        near = min(near, _widest(problem, BELOW))
         if math.isinf(problem.end):
             return cls(problem, (t.min(), t.max()), (near, problem.margin))
-        return cls(problem, (t.min(), 0.0), (near, NEAREST_TO_END))
+        return cls(problem, (t.min(), 0.0), (near, _widest(problem, ABOVE)))
 
     def cut(self, side: Side, share: float = 1.0) -> float:
         index = int(side == ABOVE)
@@ -41,12 +43,18 @@ class Span:
     def widened(self, defects: tuple[float, float], noise: float = 0.0) -> "Span":
         """Move out each cut whose defect is a sizeable part of the tolerance, and not mere error of the grid."""
         outward = max(min(WIDEST_MARGIN, FLOAT_RANGE / 2 - self.anchors[1]), self.margins[1])
-        widest = (WIDEST_MARGIN, outward if math.isinf(self.problem.end) else NEAREST_TO_END)
+        widest = (_widest(self.problem, BELOW), min(outward, _widest(self.problem, ABOVE)))
         left, right = (
             min(1.6 * margin, most) if defect > max(0.1, 0.2 * noise) else margin
             for margin, most, defect in zip(self.margins, widest, defects, strict=True)
         )
         return replace(self, margins=(left, right))
+
+
+def _widest(problem: Problem, side: Side) -> float:
+    if problem.at(side).b:
+        return NEAREST_TO_SLOPE
+    return NEAREST_TO_END if side == ABOVE and math.isfinite(problem.end) else WIDEST_MARGIN
 
 
 def stretched_features(problem: Problem, tolerance: Tolerance) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from ide_fd.core.scheme import Family, Scheme
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem, warn_of_shortfall
 from ide_fd.errors import ModelError, number
 from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.moving import with_moving_features
 from ide_fd.risk.ruin import ruin_equation
 from ide_fd.risk.solution import RuinSolution
 
@@ -66,13 +67,17 @@ def solve(
         if why := not_covered(dynamics) if horizon is None else "it has no finite horizon":
             raise ModelError(f'the method "ode" does not cover this model: {why}. The methods "auto" and "fd" do')
         solution = RuinSolution(model, horizon, method, None, ode_ruin(dynamics, tolerance), tolerance)
+    elif not (dynamics.flows or dynamics.b or dynamics.sigma):  # nothing is random, so ψ steps from 1 to 0
+        curve = ruin_equation(dynamics, horizon).in_capital(Constant(1.0))
+        solution = RuinSolution(model, horizon, named, None, curve, tolerance)
     else:
         equation = ruin_equation(dynamics, horizon)
         if scheme and points is not None:
             result = Family(equation.problem, tolerance).solve(scheme, points).result
         else:
             result, named = solve_problem(equation.problem, tolerance, method)
-        solution = RuinSolution(model, horizon, named, None, equation.in_capital(result), tolerance, equation)
+        curve = result if scheme else with_moving_features(result, dynamics, horizon)
+        solution = RuinSolution(model, horizon, named, None, equation.in_capital(curve), tolerance, equation)
     if not scheme:
         warn_of_shortfall(solution._curve, "the probability of ruin")
     return solution

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Curve, Tolerance
+from ide_fd.core.curve import Array, Constant, Curve, Tolerance
 from ide_fd.core.equations.solution import Solution
 from ide_fd.core.problem import End
 from ide_fd.core.solve import solve_problem, warn_of_shortfall
@@ -42,12 +42,17 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
     if not discount and safe_capital(dynamics, None) <= barrier and (gains or reaches):
         raise ModelError("ruin is impossible at the barrier, so the dividends never end: give a positive discount")
 
+    if not (gains or reaches):  # nothing ever lifts the surplus over the barrier
+        return Solution(_PaidAbove(Constant(0.0), barrier, 0.0, tolerance))
+
     left = at_zero(dynamics, creeping=0.0, outside=0.0, discount=discount)
     # A claim of just the barrier's size ruins below it but not at it, so V′ = 1 holds only past that kink.
     end, bias, claims = barrier, 0.0, dynamics.claims
     if claims and drift > 0 and np.isclose(claims.law.atoms[0], barrier, rtol=PAST_ATOM / 2, atol=0).any():
         end = barrier * (1 + PAST_ATOM)
         bias = (end - barrier) * (sum(flow.rate for flow in dynamics.flows) + discount + abs(dynamics.a)) / drift
+    elif claims and claims.law.atoms[0].size and drift == 0 and not reaches:  # with no drift, so do sums of claims
+        end, bias = barrier * (1 + PAST_ATOM), PAST_ATOM * max(1, barrier / claims.law.mean)
     problem = generator(dynamics, left, End(1.0, a=0, b=1) if reaches else End(), discount, end)
     if gains:
         problem = replace(problem, source=_Overshoot(gains, barrier), source_breaks=barrier - gains.law.breaks)

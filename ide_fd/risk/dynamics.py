@@ -70,6 +70,11 @@ class Dynamics:
         """The capital that a negative premium takes to 0 in this time, with neither jumps nor noise."""
         return self.c * math.expm1(min(-self.a * time, 700)) / self.a if self.a else -self.c * time
 
+    def front_height(self, time: float) -> float:
+        """The step of ψ(u, time) at that capital: the chance of no jump yet, if no noise blurs it."""
+        sharp = self.c < 0 and not (self.b or self.sigma)
+        return math.exp(-time * sum(flow.leaving_rate for flow in self.flows)) if sharp else 0.0
+
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every capital, or None if it is not."""
         if self.ruin_impossible:

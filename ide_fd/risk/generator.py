@@ -66,10 +66,10 @@ def at_zero(dynamics: Dynamics, creeping: float, outside: float, discount: float
     """
     if dynamics.creeps:
         return End(creeping, outside=outside)
-    if dynamics.c or dynamics.gains or not dynamics.claims or discount is None:
+    rate = dynamics.claims.leaving_rate if dynamics.claims else 0.0
+    if dynamics.c or dynamics.gains or discount is None or not rate + discount:
         return End(outside=outside)
     # With no premium, a surplus of 0 only waits for the next claim. Just above 0, y leaves that value like a power.
-    rate = dynamics.claims.leaving_rate
     exponent = euler_roots(dynamics, rate + discount)[1] if dynamics.a > 0 or dynamics.b else None
     return (
         End((rate * outside + income) / (rate + discount), exponent=exponent, outside=outside)

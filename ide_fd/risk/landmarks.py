@@ -41,11 +41,13 @@ def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
     if sigma or c:
         diffusive = min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate) if rate else math.inf)
         found.append((diffusive or abs(c) / rate, STEP, 1.0))
+    found = found or [(1.0, STEP, 1.0)]  # a portfolio alone has no scale
     scales = [row[0] for row in found]
     # A portfolio that shrinks carries ruin outward through as many e-folds.
     far = 30 + (min(max(drift_outward(dynamics, time, 7), 0), 250) if time else 0)
     u = np.exp(np.arange(math.log(min(scales)) - 2, math.log(max(scales)) + far, GUESS_STEP))
-    return np.vstack([found, _fall(dynamics, killing, time, u)])
+    with np.errstate(all="ignore"):
+        return np.vstack([found, _fall(dynamics, killing, time, u)])
 
 
 def drift_outward(dynamics: Dynamics, time: float, deviations: float) -> float:
@@ -123,8 +125,8 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
     stall = -dynamics.c / dynamics.a if dynamics.a and not (dynamics.b or dynamics.sigma) else 0.0
     places = np.array([0.0, *(place for place in (stall, end) if 0 < place < math.inf), *starts])
     strengths = np.ones(len(places))
-    front = dynamics.c < 0 and not (dynamics.b or dynamics.sigma)
-    if len(places) == 1 and not steps.size and not (time and front):
+    front = time and dynamics.front_height(time) > 1e-9
+    if len(places) == 1 and not steps.size and not front:
         return steps, weights
     found = [(places, strengths)]
     generations = GENERATIONS if dynamics.a or dynamics.b or dynamics.c or dynamics.sigma else STAIRS
@@ -135,10 +137,7 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
             steps, weights = _strongest(steps, 0.3 * weights)
         places, strengths = _strongest(places, strengths)
     if time and front:
-        # The paths with no jump yet make a step at the capital that they just use up.
-        unbroken = math.exp(-time * sum(flow.leaving_rate for flow in dynamics.flows))
-        if unbroken > 1e-9:
-            found.append((np.array([dynamics.used_up(time)]), np.array([0.99 * unbroken])))
+        found.append((np.array([dynamics.used_up(time)]), np.array([0.99 * dynamics.front_height(time)])))
     places, strengths = np.hstack(found)
     return _merged(places, strengths, end)
 

@@ -51,10 +51,10 @@ class PenaltyRate:
 
     def _sizes(self, u: Array) -> Array:
         """For each piece of the deficits, roughly the most that it can add."""
-        reached = self.law.sf(u[:, None] + self.deficits[:-1])
-        low, high = self.deficits[:-1], self.deficits[1:]
-        pays = np.abs([self.penalty.unchecked(u[:, None], low + share * (high - low)) for share in (1e-3, 0.1)])
-        return np.where(reached > 0, pays.max(axis=0) * reached, 0)
+        deficits = self.deficits[:-1] + np.array([1e-6, 0.1])[:, None, None] * np.diff(self.deficits)
+        reached = self.law.sf(u[:, None] + np.array([self.deficits[None, :-1], deficits[1]]))
+        pays = np.abs(self.penalty.unchecked(u[:, None], deficits))
+        return np.asarray(np.where(reached > 0, pays * reached, 0).max(axis=0))
 
     def _check_finite(self, scale: float, flat: bool) -> None:
         # Short of the end of the floats, what a deficit adds must have died away.
@@ -71,6 +71,10 @@ class PenaltyRate:
                 "the penalty has no finite expectation, or barely one: it grows with the deficit about as fast as the "
                 "claims' tail falls. Cap it, as in np.minimum(deficit, 1000), or put a limit on the claims"
             )
+        small = scale * np.array([1e-12, 1e-24])
+        shallow, deep = small * np.abs(self.penalty.unchecked(np.array(0.1 * scale), small))
+        if not deep <= 0.5 * shallow:
+            raise ModelError("the penalty has no finite expectation: it grows like 1 / deficit or faster at 0. Cap it")
         # With neither discount nor interest, the surplus spends about as long at every level; else ever less.
         surplus = scale * np.exp(np.arange(-3, 150, 3.0))
         weighted = np.abs(self(surplus)) * (surplus if flat else 1)
@@ -102,8 +106,10 @@ class PenaltyRate:
             inner, largest = pays[:, :POINTS], np.abs(pays).max(axis=1)
             miss = np.abs(inner @ at_edges.T - pays[:, POINTS:]).max(axis=1)
             # A fit matters only as far as claims end within the piece.
-            done = (miss * (entering - leaving) <= bar[row]) | (miss <= RESOLVED * largest) | (halving == HALVINGS - 1)
-            done |= high - low < 1e-14 * high
+            done = (miss * (entering - leaving) <= bar[row]) | (miss <= RESOLVED * largest)
+            # Parts lose digits where the penalty rises as steeply as the claims' tail falls.
+            done &= (largest * entering * 1e-16 <= bar[row]) | (largest <= 100 * np.abs(pays[:, POINTS]))
+            done |= (high - low < 1e-14 * high) | (entering == leaving) | (halving == HALVINGS - 1)
             first, last = (inner[done] @ at_ends.T).T
             varying = (inner[done] - inner[done, :1]) @ slopes.T
             parts = first * entering[done] - last * leaving[done]

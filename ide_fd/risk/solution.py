@@ -14,6 +14,7 @@ from ide_fd.core.panels.solver import Effort, solve_on_panels
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem, warn_of_shortfall
 from ide_fd.errors import AccuracyWarning, ModelError, number
 from ide_fd.risk.model import RiskModel
+from ide_fd.risk.moving import with_moving_features
 from ide_fd.risk.ruin import RuinEquation, ruin_equation, safe_capital
 
 if TYPE_CHECKING:
@@ -115,7 +116,8 @@ class RuinSolution:
             # So small a probability is lost in atol, so solve again with a smaller one.
             equation = ruin_equation(self.model.dynamics, self.horizon)
             method = self.method if self.method == DIRECT_METHODS[1] else "auto"
-            curve = equation.in_capital(solve_problem(equation.problem, Tolerance(rtol, rtol * probability), method)[0])
+            result = solve_problem(equation.problem, Tolerance(rtol, rtol * probability), method)[0]
+            curve = equation.in_capital(with_moving_features(result, self.model.dynamics, self.horizon))
             warn_of_shortfall(curve, f"the capital for {probability:g}", stacklevel=7)
             capital = _first_below(curve, probability)
         if math.isinf(capital):

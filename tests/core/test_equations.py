@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from ide_fd import Convolution, Dirichlet, Equation, Limit, ModelError, Robin, solve_ide
+from ide_fd import AccuracyWarning, Convolution, Dirichlet, Equation, Limit, ModelError, Robin, convergence, solve_ide
 
 OMEGA = math.sqrt(3) / 2
 FADING = Convolution(lambda lag: np.exp(-lag))
@@ -61,6 +61,15 @@ KNOWN = {
         Equation(d2=lambda x: 1 + x, d1=1.5, left=Dirichlet(1), right=Limit(0)),
         lambda x: (1 + x) ** -0.5,
     ),
+    "a weak, slow source": (
+        Equation(d1=1, source=lambda x: np.exp(-x) + 1e-9 * np.exp(-x / 1e6), left=Dirichlet(1)),
+        lambda x: 2 - np.exp(-x) - 1e-3 * np.expm1(-x / 1e6),
+    ),
+    "nearly singular": (Equation(d0=1, below=2**-20 - 1, above=2**-20 - 1, source=1, end=1), lambda x: 2**20 + 0 * x),
+    "a kernel that steps with x": (
+        Equation(d0=1, below=lambda x, s: 1.0 + (x > 0.625) + 0 * s, source=1, end=1),
+        lambda x: np.where(x > 0.625, (2 * math.exp(-0.625) - 1) * np.exp(-2 * (x - 0.625)), np.exp(-x)),
+    ),
     "large units": (Equation(d1=1e6, d0=1, left=Dirichlet(1e9)), lambda x: 1e9 * np.exp(-x / 1e6)),
     "a kernel with a step": (  # the renewal function of uniform waiting times, plus 1
         Equation(d0=1, below=Convolution(lambda lag: -1.0 * (lag < 1)), source=1, end=2.5),
@@ -99,8 +108,13 @@ def test_the_derivative_and_a_tight_tolerance():
         ({"d1": 1, "d0": 2, "source": 1, "left": Dirichlet(0), "right": Limit(3)}, "contradict"),
         ({"d1": 1, "d0": 1, "left": Dirichlet(1), "right": Dirichlet(1), "end": 1}, "contradict"),
         ({"d2": 1, "d0": math.pi**2, "source": 1, "left": Dirichlet(0), "right": Dirichlet(0), "end": 1}, "singular"),
+        ({"d2": 1, "d1": 1, "d0": 1, "source": 1}, "too few conditions"),
+        ({"d2": 1, "d1": 3, "d0": 2, "left": Dirichlet(1), "right": Limit(0)}, "too few conditions"),
+        ({"d2": lambda x: (1 + x) ** 2, "d1": lambda x: 4 + 4 * x, "d0": 2, "left": Dirichlet(1)}, "too few"),
+        ({"d2": 1, "d0": (30 * math.pi) ** 2, "left": Dirichlet(0), "right": Dirichlet(0), "end": 1}, "singular"),
         ({"d0": 1, "below": -1, "above": -1, "source": 1, "end": 1}, "singular"),
         ({"d1": 1, "d0": -1, "left": Dirichlet(1)}, "finite end"),
+        ({"d1": lambda x: 1 + x, "d0": 0.1, "left": Dirichlet(1), "right": Limit(0)}, "very slowly"),
         ({"d0": 1, "above": 1, "source": 1}, "diverges"),
         ({"d0": 1, "below": lambda x, s: 1 / (x - s), "source": 1, "end": 1}, "diverges"),
         ({"d0": 1, "source": lambda x: np.sqrt(x - 1)}, "source"),
@@ -118,3 +132,14 @@ def test_an_equation_with_no_single_solution_is_refused(terms, message):
 def test_points_outside_the_interval_are_refused():
     with pytest.raises(ModelError, match="outside the interval"):
         solve_ide(KNOWN["renewal"][0])(2.5)
+
+
+def test_a_solution_that_grows_by_a_hair_warns():
+    with pytest.warns(AccuracyWarning, match="limit too slowly"):
+        assert not solve_ide(Equation(d1=1, source=lambda x: np.exp(-x) + 1e-9, left=Dirichlet(1))).converged
+
+
+def test_differences_keep_a_condition_on_the_slope():
+    equation = Equation(d2=1, d0=-1, left=Robin(0, 1, -1))
+    study = convergence(equation, order=4, points=[200, 400], reference=lambda x: np.exp(-x))
+    assert study.orders[-1] == pytest.approx(4, abs=0.5)

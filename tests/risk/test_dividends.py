@@ -78,3 +78,21 @@ def test_against_simulation(model):
 def test_bad_input(model, barrier, discount, message):
     with pytest.raises(ModelError, match=message):
         dividends(model, barrier, discount)
+
+
+def test_with_no_premium_a_claim_may_lead_from_the_barrier_to_just_zero():
+    # A chain on the states 0 and 5, where gains and claims of 5 each come at the rate 1.
+    at_zero, at_barrier = np.linalg.solve([[2.1, -1], [-1, 1.1]], [0, 5])
+    value = dividends(RiskModel(0, Jumps(1, [5.0]), Jumps(1, [5.0])), 5, 0.1)
+    np.testing.assert_allclose(value([0, 2, 5]), [at_zero, (2 + at_barrier) / 2.1, at_barrier], rtol=1e-6)
+
+
+@pytest.mark.parametrize("volatility", [0, 0.3])
+def test_a_portfolio_alone_is_worth_a_power_of_the_capital(volatility):
+    power = np.roots([volatility**2 / 2, 0.05 - volatility**2 / 2, -0.1]).max()
+    value = dividends(RiskModel(0, investment=Investment(0.05, volatility)), 5, 0.1)
+    check(value, 5, lambda u: 5 / power * (u / 5) ** power)
+
+
+def test_nothing_is_paid_if_nothing_lifts_the_surplus():
+    assert list(dividends(RiskModel(0, CLAIMS), 5, 0.1)([2, 7])) == [0, 2]

@@ -96,7 +96,8 @@ def test_against_simulation(model, penalty):
         (stats.expon(), {"penalty": 2}, "give a function"),
         (stats.expon(), {"penalty": lambda surplus, deficit: np.exp(2 * deficit)}, "no finite expectation"),
         (stats.lomax(1.5), {"penalty": lambda surplus, deficit: deficit}, "no finite expectation"),
-        (stats.expon(), {"penalty": lambda deficit: deficit}, "surplus, deficit"),
+        (stats.expon(), {"penalty": lambda surplus, deficit: 1 / deficit}, "no finite expectation"),
+        (stats.expon(), {"penalty": lambda deficit: deficit}, "lambda surplus, deficit"),
     ],
 )
 def test_bad_input(size, options, message):
@@ -118,3 +119,9 @@ def test_a_penalty_that_falls_more_slowly_than_ruin():
     value = gerber_shiu(RiskModel(2, Jumps(1, stats.lomax(2.3))), penalty=lambda surplus, deficit: deficit)
     u = np.geomspace(1e12, 1e40, 29)
     assert np.all(np.abs(value(u) - u**-0.3 / (1.3 * 0.3) / (2 - 1 / 1.3)) <= value.error(u) + 1e-13)
+
+
+def test_a_penalty_that_rises_nearly_as_fast_as_the_claims_fall():
+    fall, _ = roots(1.25, 0.05)
+    value = gerber_shiu(RiskModel(1.25, CLAIMS), 0.05, lambda surplus, deficit: np.exp(0.9 * deficit))
+    check(value, 10 * (1 - fall) * np.exp(-fall * U))

@@ -89,7 +89,7 @@ def test_a_sharp_front_warns_and_the_estimate_covers_it():
         (RiskModel(1.2, LOGNORMAL, investment=Investment(0.02, 0.5)), 20),
         (RiskModel(-1, gains=LOGNORMAL, investment=MARKET), 6),
         (RiskModel(-0.2, LOGNORMAL, Jumps(1, stats.gamma(2)), diffusion=0.5), 3),
-        (RiskModel(3, Jumps(1, [1, 1, 2.3, 5])), 30),
+        (RiskModel(3, Jumps(1, [1, 1, 2.3, 5]), investment=MARKET), 30),
     ],
     ids=["lognormal", "certain in the end", "annuity", "two-sided", "sample"],
 )
@@ -125,3 +125,30 @@ def test_a_long_horizon_has_the_investments_power_before_that_of_the_claims(meth
     u, ultimate = np.geomspace(1, 1e30, 100), solve(model, rtol=1e-8, atol=1e-14)
     solution = solve(model, method, horizon=1e5)
     assert np.all(np.abs(solution.ruin(u) - ultimate.ruin(u)) <= solution.error(u) + ultimate.error(u))
+
+
+def with_unit_claims(premium, u, horizon):
+    """The count of claims must stay within u + ct. Follow its law between the times at which that bound rises."""
+    counts = np.arange(int(u + premium * horizon) + 2)
+    law, time = 1.0 * (counts == 0), 0.0
+    for bound in counts[int(u) : -1]:
+        until = min((bound + 1 - u) / premium, horizon)
+        law, time = np.convolve(law, stats.poisson.pmf(counts, until - time))[: len(counts)] * (counts <= bound), until
+    return 1 - law.sum()
+
+
+@pytest.mark.parametrize(("horizon", "rtol"), [(20, 1e-4), (60.3, 1e-6)])
+def test_the_ripple_of_a_lattice_warns_and_the_estimate_covers_it(horizon, rtol):
+    with pytest.warns(AccuracyWarning, match="lattice"):
+        solution = solve(RiskModel(1.25, Jumps(1, [1.0])), rtol=rtol, atol=rtol / 100, horizon=horizon)
+    u = np.linspace(0, 14, 97)
+    assert np.all(np.abs(solution.ruin(u) - [with_unit_claims(1.25, x, horizon) for x in u]) <= solution.error(u))
+
+
+def test_the_ripple_fades_with_the_rate_of_ruin():
+    u = np.array([0, 0.3, 2.5, 9.1])
+    check(solve(RiskModel(1.5, Jumps(1, [1.0])), horizon=250), u, [with_unit_claims(1.5, x, 250) for x in u])
+
+
+def test_with_nothing_random_ruin_is_a_step():
+    assert list(solve(RiskModel(-1), horizon=3.05).ruin([0, 3, 3.1])) == [1, 1, 0]

@@ -20,6 +20,7 @@ from ide_fd.errors import ModelError
 
 TRIAL = Effort(unknowns=700, rounds=12)
 ROUGHLY = Tolerance(1e-3, 1e-3)
+ROUNDING = 4e-15  # relative, of the matrix: the same in a solution and its companion, so their difference misses it
 NAMES = {BELOW: "left", ABOVE: "right"}
 
 
@@ -33,7 +34,7 @@ class _Posing:
     def __init__(self, equation: Equation) -> None:
         self.signed = {sign: as_problem(equation, sign) for sign in (1.0, -1.0)}
         self.stated = self.signed[1.0]
-        self.effort = Effort(unknowns=3_000, depth=8, patience=1_000 if math.isinf(equation.end) else math.inf)
+        self.effort = Effort(unknowns=3_000, depth=8, patience=1_000 if math.isinf(equation.end) else 1_500)
         self.must_vanish = self._has_far_reach()
         if self.must_vanish and self.stated.right.value:
             raise ModelError(
@@ -44,7 +45,8 @@ class _Posing:
     def solve(self, tolerance: Tolerance) -> tuple[Problem, Result]:
         given = [side for side in NAMES if self.stated.at(side).value is not None]
         problem = self._keeping(given)
-        self._check_regular(problem)
+        self._check_not_all_decay(problem)
+        lost = ROUNDING * self._amplification(problem)
         result = solve_on_panels(problem, tolerance, self.effort)[0]
         kept = given
         if result.shortfall:
@@ -58,7 +60,11 @@ class _Posing:
         for side in given:
             if side not in kept or not problem.has_derivatives:
                 self._check_met(side, result, tolerance)
-        return problem, result
+        shares = result.shares + lost / (tolerance.rtol + tolerance.atol)
+        cause = result.cause or "the equation is so nearly singular that it magnifies rounding"
+        return problem, replace(
+            result, shares=shares, largest_error=result.largest_error + lost * _size(result), cause=cause
+        )
 
     def _with_fewer(self, given: list[Side], tolerance: Tolerance) -> tuple[list[Side], Problem, Result] | None:
         """A condition that the equation does not admit leaves a layer that no panel resolves, so try without it."""
@@ -99,18 +105,45 @@ class _Posing:
             return False
         return not result.shortfall and _size(result) > 0.5
 
-    def _check_regular(self, problem: Problem) -> None:
-        """At an eigenvalue, a source of no special shape has an enormous answer or none."""
+    def _check_not_all_decay(self, problem: Problem) -> None:
+        """If a homogeneous solution that meets the left condition decays, then no limit can rule it out.
+
+        Scaled to 1 far out, it is enormous before that.
+        """
+        if problem.d2 is None or math.isfinite(problem.end):
+            return
+        left = replace(problem.left, value=0.0) if problem.left.value else problem.left
+        sizes = []
+        for length in problem.scales.max() * np.array([10, 300]):
+            probe = replace(problem, source=None, left=left, right=End(1.0), end=length)
+            try:
+                sizes.append(_size(solve_on_panels(probe, ROUGHLY, replace(TRIAL, rounds=4))[0]))
+            except ModelError:  # a coefficient overflows that far out
+                return
+            if sizes[-1] < 1.1:
+                return
+        if sizes[1] > min(3 * sizes[0], 1e3):
+            raise ModelError(
+                "too few conditions: the homogeneous equation has a solution that meets the left condition and "
+                "tends to 0, so no limit singles one out. To give both y(0) and y′(0), integrate the equation "
+                "once, which leaves one of first order with a kernel below"
+            )
+
+    def _amplification(self, problem: Problem) -> float:
+        """The size of the answer to a source of no special shape. At an eigenvalue it is enormous, if there is one."""
         length = min(problem.scales.max(), problem.end)
         left, right = (replace(end, value=0.0) if end.value else end for end in (problem.left, problem.right))
         probe = replace(problem, source=_Bump(length, operator_size(problem, length)), left=left, right=right)
-        result = solve_on_panels(probe, ROUGHLY, replace(TRIAL, rounds=3))[0]
+        result = solve_on_panels(
+            probe, ROUGHLY, self.effort if math.isfinite(problem.end) else replace(TRIAL, rounds=3)
+        )[0]
         size = _size(result)
         if result.shortfall and not size < 1e8 and (math.isfinite(problem.end) or not _grows(result)):
             raise ModelError(
                 "the system is singular: the homogeneous equation has a solution that meets the conditions, so there "
                 "is no solution or many. Change a condition or a coefficient"
             )
+        return 0.0 if result.shortfall else size
 
     def _check_settled(self, problem: Problem, result: Result) -> None:
         edges = result.approximation.edges
@@ -137,7 +170,7 @@ class _Posing:
         found = float((end.a * result(x) + end.b * result.derivative(x))[0])
         slack = (abs(end.a) + 1e4 * abs(end.b)) * 2 * (result.error(x) + tolerance.allowed(result(x)))[0]
         if end.value is not None and abs(found - end.value) > slack:
-            endless = ", or a finite end if y is to grow or oscillate for ever" * math.isinf(self.stated.end)
+            endless = ", or a finite end if y grows, oscillates or settles very slowly" * math.isinf(self.stated.end)
             raise ModelError(
                 f"the conditions contradict the equation: {NAMES[side]} asks for {end.value:.9g}, but the only "
                 f"solution that settles gives {found:.9g} there. "

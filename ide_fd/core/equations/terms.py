@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ide_fd.errors import ModelError
 PROBE_STEP = 0.01  # in log x
 PROBED = np.exp(np.arange(-21, 28, PROBE_STEP))  # from 1e-9 to 1e12
 ORDINARY = np.geomspace(1.1e-3, 0.97, 17)  # shares of the interval, or of 10, where a function must be finite
+FADED = 1e-13  # of a function's largest value: just above the rounding of a sum of such terms
 MOST_BREAKS = 20
 
 
@@ -42,9 +44,11 @@ class Checked:
         try:
             answer = np.asarray(self.term(*(array.flatten() for array in arrays)) if callable(self.term) else self.term)
         except Exception as error:
+            remedy = "write it with NumPy's functions, and np.where in place of if"
+            if "positional argument" in str(error):
+                remedy = f"give a function of just these arguments, as in lambda {self.arguments}: …"
             raise ModelError(
-                f"{self.name}({self.arguments}) fails on arrays ({type(error).__name__}: {error}): "
-                "write it with NumPy's functions, and np.where in place of if"
+                f"{self.name}({self.arguments}) fails on arrays ({type(error).__name__}: {error}): {remedy}"
             ) from error
         if answer.dtype.kind not in "biuf" or answer.shape not in ((), (arrays[0].size,)):
             raise ModelError(
@@ -96,7 +100,8 @@ def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
     scales += [turn for _, profile in kernels for turn in _bends(x, profile)[:1]]
     scales = scales or [min(1, equation.end / 2)]
     farthest = min(1e3 * max(scales), equation.end)
-    breaks = np.concatenate([_singular(term, min(scales), farthest) for term in terms.values()])
+    rays = [partial(_along, kernel, share) for kernel, _ in kernels for share in (1e-15, 0.5) if not kernel.convolution]
+    breaks = np.concatenate([_singular(term, min(scales), farthest) for term in (*terms.values(), *rays)])
     lags = [_singular(kernel.function if kernel.convolution else None, min(scales), farthest) for kernel, _ in kernels]
     # A kernel with a step passes each kink on, that far along, again and again.
     shifts = np.concatenate([[0], *(-kernel.side * lag for (kernel, _), lag in zip(kernels, lags, strict=True))])
@@ -139,8 +144,9 @@ def _kernel(
         low, high = (ordinary[index] for index in np.triu_indices(len(ordinary), 1))
         checked(*(high, low)[::-side])
         profile = checked.unchecked(*(probed, 0 * probed)[::-side])
-        # Powers of 2 shift a pair without rounding its lag.
-        lags, shifts = np.meshgrid(2.0 ** np.arange(-20, 21), 2.0 ** np.arange(-20, 31))
+        # Numbers with so few bits shift a pair without rounding its lag.
+        shifts = np.outer(2.0 ** np.arange(-20, 31), 1 + np.arange(128) / 128)
+        lags, shifts = np.meshgrid(2.0 ** np.arange(-20, 21, 2), shifts)
         inside = lags + shifts < probed[-1]
         lags, shifts = np.append(lags[inside], high - low), np.append(shifts[inside], low)
         moved, unmoved = (checked.unchecked(*(shift + lags, shift)[::-side]) for shift in (shifts, 0 * shifts))
@@ -163,6 +169,11 @@ def _kernel(
         replace(kernel.function, singularity=singularity) if isinstance(kernel.function, ByLag) else kernel.function
     )
     return replace(kernel, function=function, singularity=singularity), profile
+
+
+def _along(kernel: Kernel, share: float, x: Array) -> Array:
+    """A kernel where the lag is this share of x."""
+    return np.nan_to_num(kernel(x, share * x), posinf=0, neginf=0)
 
 
 def _singular(function: Function | None, scale: float, farthest: float) -> Array:
@@ -188,7 +199,7 @@ def _turns(x: Array, sizes: Array) -> list[float]:
 def _bends(x: Array, values: Array) -> list[float]:
     """The first and the last place where a function is not a power of x, and not yet negligible."""
     size = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
-    floor = 1e-9 * size[size > 0].min(initial=1) if size[-1] > 1e-9 * size.max() else 1e-9 * size.max()
+    floor = FADED * (size[size > 0].min(initial=1) if size[-1] > FADED * size.max() else size.max())
     bending = np.abs(np.diff(np.log(np.maximum(size, floor)), 2)) > 0.1 * PROBE_STEP**2
     bends = x[1:-1][bending & (np.maximum(size[:-2], size[2:]) > 2 * floor)]
     if not bends.size:

@@ -10,6 +10,7 @@ from ide_fd.core.panels.piecewise import Piecewise
 
 SINGULAR_SAFETY = 10.0  # for x^0.1 at an edge, which two degrees approximate almost equally badly
 AFTER_A_KINK = 0.4  # of a Legendre coefficient: what the next ones come to, when they fall only like a power
+RAREST = 10.0  # three terms all this far below the usual are one case in a thousand, so not chance
 NEIGHBOURS = 4  # on each side
 
 
@@ -42,10 +43,13 @@ def _least_at_kinks(own: Array, solution: Piecewise) -> Array:
     least = AFTER_A_KINK * np.abs(solution.value[-3])
     inner = ~np.isin(problem.kinks, edges)
     panel = np.searchsorted(edges[1:-1], problem.kinks[inner])
-    total, squares = (np.bincount(panel, problem.strengths[inner] ** power, len(least)) for power in (1, 2))
+    strengths = problem.strengths[inner]
+    strong = strengths * (strengths > 0.02 * np.sort(problem.strengths)[-30:].min(initial=1))
+    total, squares = (np.bincount(panel, strong**power, len(least)) for power in (1, 2))
     crowded = np.flatnonzero(total**2 > 2.5 * squares)  # as good as three equal kinks
     if len(crowded) > 2:
         expected = (np.diff(edges) * np.sqrt(squares))[crowded]
         around = sliding_window_view(np.pad(own[crowded] / expected, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
-        least[crowded] = np.maximum(least[crowded], np.median(around, axis=1) * expected)
-    return np.asarray(least * (total > 0))
+        usual = np.minimum(np.median(around, axis=1) * expected, RAREST * np.maximum(own, least)[crowded])
+        least[crowded] = np.maximum(least[crowded], usual)
+    return np.asarray(least * (np.bincount(panel, minlength=len(least)) > 0))

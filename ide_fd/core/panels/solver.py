@@ -14,6 +14,7 @@ from ide_fd.core.span import Span
 
 MOST_UNKNOWNS = 5_600  # the matrix, its factors and the kernel's blocks then take 0.7 GB
 MOST_UNKNOWNS_IN_TIME = 3_600  # marching needs two complex factorizations
+MOST_WORK = 4e8  # entries of the matrix times steps in time, over all rounds: about five seconds
 SAFETY = 3.5  # at a kink or an unresolved layer, the two degrees differ by as little as a third of the error
 ROUNDS_WITHOUT_GAIN = 4
 MANY_KINKS = 1_000
@@ -45,7 +46,8 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
     tables = Tables(problem, edges, terms)
     best: tuple[Result, Array] | None = None
     stalls, target, cause = 0, TARGET, "the error no longer falls as the panels are split"
-    steps, slow = 16, False
+    steps, slow, work = 16, False, 0
+    void = True  # whether the best result has no digit, so that a finer one is the better guess
     for _ in range(effort.rounds):
         mesh = Discretization(tables, edges)
         if problem.time is not None and best and (slow or len(edges) * terms < SMALL):
@@ -59,14 +61,15 @@ def solve_on_panels(problem: Problem, tolerance: Tolerance, effort: Effort | Non
 
         slow = best is not None and result.worst > 0.7 * best[0].worst
         stalls = stalls + 1 if slow and result.largest_error < 1e-9 else 0
-        if best is None or result.worst < best[0].worst:
-            best = result, edges
+        work += (len(edges) * terms) ** 2 * min(steps, 128) * (problem.time is not None)
+        if best is None or result.worst < best[0].worst or void:
+            best, void = (result, edges), result.largest_error > np.abs(comparison.values).max()
         if result.worst <= 1 or stalls == ROUNDS_WITHOUT_GAIN:
             break
         excess = result.worst - sum(defects) - doubt
         large = problem.time is None and result.largest_error > 1e-3 * np.abs(comparison.values).max()
         hopeless = excess > 100 and (slow or large)
-        if (hopeless and len(edges) * terms > effort.patience) or len(edges) > most_panels:
+        if (hopeless and len(edges) * terms > effort.patience) or len(edges) > most_panels or work > MOST_WORK:
             cause = f"{len(edges) - 1} panels do not resolve the solution"
             break
 
