@@ -1,12 +1,11 @@
 """How the system of finite differences grows from 2,000 to 20,000 nodes at order 4. Run it on an idle machine."""
 
+import json
 import math
-import multiprocessing
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+
+import numpy as np
+from timing import in_new_process
 
 import ide_fd
 
@@ -34,23 +33,23 @@ Order 4 meets round-off on the way, so the last column has the order that is obs
 {accuracy}"""
 
 
-def study(name: str) -> tuple[dict[str, list[Any]], float, float]:
-    """A model's table at order 4 from 2,000 nodes on, its observed order at order 2, and the peak memory in MB."""
+def study(name: str) -> str:
+    """As JSON, a model's table at order 4 from 2,000 nodes on, and its observed order at order 2."""
     model = ide_fd.load_model(EXAMPLES / name)
-    columns = {key: column[1:] for key, column in ide_fd.convergence(model, order=4, points=POINTS).columns().items()}
+    columns = ide_fd.convergence(model, order=4, points=POINTS).columns()
     second = ide_fd.convergence(model, order=2, points=[POINTS[1], POINTS[-1]]).orders[-1]
-    unit = 1 if sys.platform == "darwin" else 1024
-    return columns, second, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return json.dumps([{key: np.asarray(column[1:]).tolist() for key, column in columns.items()}, second])
 
 
 def measure() -> str:
     """The figures, as Markdown."""
-    # A new process for each model, so that the peak of memory is its own.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        studies = list(pool.map(study, MODELS.values()))
-
     growth, accuracy = [], []
-    for label, (columns, second, megabytes) in zip(MODELS, studies, strict=True):
+    for label, name in MODELS.items():
+        code = (
+            f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import scale; print(scale.study({name!r}))"
+        )
+        printed, megabytes = in_new_process(code)
+        columns, second = json.loads(printed)
         (few, *_, many), (quick, *_, slow) = columns["nonzeros"], columns["seconds"]
         growth.append(
             f"| {label} | {few:,} → {many:,} | {many / few:.1f} | {quick:.2f} → {slow:.2f} | {slow / quick:.1f} "
