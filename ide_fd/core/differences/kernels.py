@@ -14,7 +14,7 @@ from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
 from ide_fd.core.problem import BELOW, Kernel, Problem
 from ide_fd.core.rules import gauss, graded, interpolation
 
-BLOCK = 28  # cells
+BLOCK = 20  # cells
 PIECE = 6.0  # the length in log(lag) of each piece of the graded rule
 POINTS_PER_PIECE = 6  # for each Gauss point of a far cell: with 4 of those, e^−lag is integrated to about 1e-9
 

@@ -32,6 +32,8 @@ class Continuous(Law):
 
     def sf(self, y: Array) -> Array:
         flat = np.ravel(y)
+        if len(flat) <= _BLOCK:
+            return self.form.survival(self._standard(flat)).reshape(np.shape(y))
         result = np.empty(len(flat))
         for start in range(0, len(flat), _BLOCK):
             result[start : start + _BLOCK] = self.form.survival(self._standard(flat[start : start + _BLOCK]))
