@@ -10,7 +10,7 @@ from ide_fd.core.curve import Array, Tolerance
 from ide_fd.core.problem import ABOVE, BELOW, Side
 from ide_fd.core.span import WITNESS, Approximation, Span
 
-ROUND_OFF = 5e-14  # relative: what a few hundred operations lose, and a companion may lose alike
+ROUND_OFF = 2e-13  # relative: what the largest systems lose, and a companion may lose alike
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
 
 
