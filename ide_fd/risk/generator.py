@@ -7,6 +7,7 @@ only survival functions, so they take atoms and infinite means, and nothing canc
 """
 
 import math
+from collections.abc import Sequence
 
 from ide_fd.core.curve import Array
 from ide_fd.core.problem import ABOVE, BELOW, End, Kernel, Problem, Side
@@ -36,13 +37,20 @@ class JumpRate:
 
 
 def generator(
-    dynamics: Dynamics, left: End, right: End, discount: float = 0.0, end: float = math.inf, time: float | None = None
+    dynamics: Dynamics,
+    left: End,
+    right: End,
+    discount: float = 0.0,
+    end: float = math.inf,
+    time: float | None = None,
+    starts: Sequence[float] = (),
 ) -> Problem:
+    """`starts` are further capitals at which a kink starts, as the steps of a penalty do."""
     a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
     # Beside the level where the drift vanishes, only the factored form keeps its digits.
     drift = Polynomial(0, a, 1, -c / a) if a * c < 0 else Polynomial(c, a, 1)
     flows: list[tuple[Flow | None, Side]] = [(dynamics.claims, BELOW), (dynamics.gains, ABOVE)]
-    places, strengths = kinks(dynamics, end, time)
+    places, strengths = kinks(dynamics, end, time, starts)
     return Problem(
         d2=Polynomial(sigma**2 / 2, b**2 / 2, 2) if b or sigma else None,
         d1=drift if a or c else None,

@@ -1,6 +1,5 @@
 """The expected discounted penalty at ruin."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,6 @@ from ide_fd.core.problem import End
 from ide_fd.core.solve import solve_problem, warn_of_shortfall
 from ide_fd.errors import ModelError, number
 from ide_fd.risk.generator import at_zero, generator, vanishing
-from ide_fd.risk.landmarks import kinks
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.penalty import PenaltyRate
 from ide_fd.risk.ruin import ruin_equation
@@ -58,9 +56,8 @@ def gerber_shiu(
         curve = equation.in_capital(solve_problem(equation.problem, tolerance)[0])
     else:
         left = at_zero(dynamics, creeping, outside=0.0, discount=discount, income=-rate.at_zero)
-        problem = generator(dynamics, left, End() if certain else vanishing(dynamics, discount), discount)
-        places, strengths = kinks(dynamics, math.inf, None, list(rate.steps))
-        problem = replace(problem, source=rate, source_breaks=rate.breaks, kinks=places, strengths=strengths)
-        curve = solve_problem(problem, tolerance, "volterra")[0]
+        right = End() if certain else vanishing(dynamics, discount)
+        problem = generator(dynamics, left, right, discount, starts=list(rate.steps))
+        curve = solve_problem(replace(problem, source=rate, source_breaks=rate.breaks), tolerance, "volterra")[0]
     warn_of_shortfall(curve, "the expected penalty")
     return Solution(curve)

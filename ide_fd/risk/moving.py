@@ -17,7 +17,8 @@ from ide_fd.risk.dynamics import Dynamics, Flow
 from ide_fd.risk.ruin import ruin_equation
 
 ATOMS = 128  # of equal weight stand for a law: enough to tell a lattice
-WAVES = np.arange(1, 4_000, 0.1)  # wave numbers, times the root mean square of the amounts
+WAVE_STEP = 0.1
+WAVES = np.arange(1, 4_000, WAVE_STEP)  # wave numbers, times the root mean square of the amounts
 LATER = 0.1  # of the horizon: the step of the difference that gives the rate of ruin
 BRIEFLY = Effort(unknowns=900, rounds=4)
 KINKS, STEPS = 16.0, 8.0  # about twice the heights that exact solutions show, for claims and for gains of one size
@@ -40,18 +41,18 @@ def with_moving_features(result: Result, dynamics: Dynamics, horizon: float | No
 
 def ripple_time(dynamics: Dynamics, horizon: float) -> float:
     """The height of the ripple over the rate of ruin; 0 if no wave outlasts the jumps and the noise."""
-    laws = [(flow, *_equal_atoms(flow)) for flow in dynamics.flows]
+    laws = [_equal_atoms(flow) for flow in dynamics.flows]
     rate = sum(flow.leaving_rate for flow in dynamics.flows)
-    if not dynamics.c or sum(atomic for _, _, atomic in laws) <= rate / 2:
+    if not dynamics.c or sum(atomic for _, atomic in laws) <= rate / 2:
         return 0.0
-    amounts = np.concatenate([atoms for _, atoms, _ in laws])
+    amounts = np.concatenate([atoms for atoms, _ in laws])
     size = float(amounts.mean())
     waves = WAVES / size / math.sqrt(np.mean((amounts / size) ** 2))
 
     def scatter(k: Array) -> Array:
         """The rate at which jumps scatter these waves, less what the spacing of the wave numbers may add."""
-        kept = sum(atomic * np.cos(np.outer(k, atoms)).mean(axis=1) for _, atoms, atomic in laws if atomic)
-        return np.asarray(np.maximum(rate * (1 - 0.1**2 / 8) - kept, 0))
+        kept = sum(atomic * np.cos(np.outer(k, atoms)).mean(axis=1) for atoms, atomic in laws if atomic)
+        return np.asarray(np.maximum(rate * (1 - WAVE_STEP**2 / 8) - kept, 0))
 
     first = scatter(waves)
     resonant = (first < rate / 2) & (np.cumsum(first > rate / 2) > 0)

@@ -95,7 +95,7 @@ class _Posing:
         if side == ABOVE and self.must_vanish:
             return False
         problem = self._keeping([*kept, side])
-        ends = {other: replace(end, value=0.0) if (end := problem.at(other)).value else end for other in NAMES}
+        ends = {other: _homogeneous(problem.at(other)) for other in NAMES}
         ends[side] = End(1.0)
         try:
             result = solve_on_panels(
@@ -112,10 +112,9 @@ class _Posing:
         """
         if problem.d2 is None or math.isfinite(problem.end):
             return
-        left = replace(problem.left, value=0.0) if problem.left.value else problem.left
         sizes = []
         for length in problem.scales.max() * np.array([10, 300]):
-            probe = replace(problem, source=None, left=left, right=End(1.0), end=length)
+            probe = replace(problem, source=None, left=_homogeneous(problem.left), right=End(1.0), end=length)
             try:
                 sizes.append(_size(solve_on_panels(probe, ROUGHLY, replace(TRIAL, rounds=4))[0]))
             except ModelError:  # a coefficient overflows that far out
@@ -132,7 +131,7 @@ class _Posing:
     def _amplification(self, problem: Problem) -> float:
         """The size of the answer to a source of no special shape. At an eigenvalue it is enormous, if there is one."""
         length = min(problem.scales.max(), problem.end)
-        left, right = (replace(end, value=0.0) if end.value else end for end in (problem.left, problem.right))
+        left, right = _homogeneous(problem.left), _homogeneous(problem.right)
         probe = replace(problem, source=_Bump(length, operator_size(problem, length)), left=left, right=right)
         result = solve_on_panels(
             probe, ROUGHLY, self.effort if math.isfinite(problem.end) else replace(TRIAL, rounds=3)
@@ -194,6 +193,10 @@ class _Bump:
 
     def __call__(self, x: Array) -> Array:
         return np.asarray(self.height * (x / self.length) ** 2 * np.exp(-2.3 * x / self.length))
+
+
+def _homogeneous(end: End) -> End:
+    return replace(end, value=0.0) if end.value else end
 
 
 def _samples(result: Result) -> Array:

@@ -50,7 +50,7 @@ def investment_tail(dynamics: Dynamics) -> Tail:
 
 
 def _solve(problem: Problem, tolerance: Tolerance) -> Result:
-    """As "auto" does, but a long power tail is far cheaper on a large grid than on panels."""
+    """As "auto" does, but panels are slow on a long power tail, so they follow only a wide miss."""
     results = [] if problem.is_rough else [solve_by_differences(problem, tolerance)[0]]
     if not results or (results[0].worst > 10 and tolerance.atol > SMALLEST_ON_PANELS):
         results.append(solve_on_panels(problem, tolerance, Effort(MOST_UNKNOWNS))[0])
