@@ -15,7 +15,7 @@ from scipy import stats
 from timing import duration, in_new_process, side_by_side, table
 
 import ide_fd
-from ide_fd.core import system
+from ide_fd.numerics import system
 from ide_fd.risk.laws.continuous import Continuous
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "lognormal.toml"

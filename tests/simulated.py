@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ide_fd.methods.simulation.danger import guess_danger
-from ide_fd.methods.simulation.steps import bridge_maximum, step
+from ide_fd.checks.simulation.danger import guess_danger
+from ide_fd.checks.simulation.steps import bridge_maximum, step
 
 MOST_STEPS = 200_000
 # Beside the barrier a step lasts this share of the time in which the drift or the volatility changes.

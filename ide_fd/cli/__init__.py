@@ -10,8 +10,8 @@ from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, pr
 from ide_fd.cli.parser import parser
 from ide_fd.cli.report import Answer
 from ide_fd.errors import ModelError
-from ide_fd.plots import PICTURE_FORMATS, picture_format, save_figure
-from ide_fd.tables import Tabular, check_writable, write_whole
+from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
+from ide_fd.output.tables import Tabular, check_writable, write_whole
 
 __all__ = ["main"]
 

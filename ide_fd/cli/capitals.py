@@ -6,8 +6,8 @@ import numpy as np
 
 from ide_fd.core.curve import Function
 from ide_fd.errors import ModelError
-from ide_fd.methods.solve import solve
-from ide_fd.plots import MOST_DECADES
+from ide_fd.output.plots import MOST_DECADES
+from ide_fd.quantities.ruin.solve import solve
 from ide_fd.risk.model import RiskModel
 
 

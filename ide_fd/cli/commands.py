@@ -12,15 +12,15 @@ from ide_fd.cli import capitals
 from ide_fd.cli.cluster import dask_client
 from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
 from ide_fd.cli.report import Answer, Report, curve, one_panel
-from ide_fd.core.equations.solution import Solution
+from ide_fd.equations.solution import Solution
 from ide_fd.errors import ModelError
-from ide_fd.plots import mark_target, ruin_label
+from ide_fd.output.plots import mark_target, ruin_label
+from ide_fd.output.tables import cell, rounded_up, supported
+from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.risk.model import RiskModel
-from ide_fd.risk.solution import RuinSolution
 from ide_fd.studies.sweep import SweepInterrupted
 from ide_fd.studies.sweep import sweep as run_sweep
 from ide_fd.studies.sweep_table import FAILED, check_drawable, trouble
-from ide_fd.tables import cell, rounded_up, supported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

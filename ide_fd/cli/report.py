@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.plots import CAPITAL, axes, new_figure
-from ide_fd.tables import Tabular, aligned
+from ide_fd.output.plots import CAPITAL, axes, new_figure
+from ide_fd.output.tables import Tabular, aligned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.coordinates import stretched
 from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.cuts import WITNESS, Approximation, Span
 from ide_fd.core.problem import ABOVE, BELOW, Side
-from ide_fd.core.span import WITNESS, Approximation, Span
+from ide_fd.numerics.coordinates import stretched
 
 ROUND_OFF = 2e-13  # relative: what the largest systems lose, and a companion may lose alike
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ide_fd.core.coordinates import stretched
 from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.cuts import Approximation, Span
 from ide_fd.core.differences.assembly import Discretization as Differences
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid
 from ide_fd.core.differences.interpolant import Interpolant
@@ -22,9 +22,9 @@ from ide_fd.core.panels.mesh import resampled
 from ide_fd.core.panels.solver import MOST_UNKNOWNS, solve_on_panels
 from ide_fd.core.problem import ABOVE, BELOW, Problem
 from ide_fd.core.solve import DIRECT_METHODS
-from ide_fd.core.span import Approximation, Span
-from ide_fd.core.system import System
 from ide_fd.errors import ModelError, number, whole_number
+from ide_fd.numerics.coordinates import stretched
+from ide_fd.numerics.system import System
 
 LENGTHS_TO_CUT = {"algebraic": 1e6, "uniform": 10.0}  # an exponential tail falls tenfold in each length
 MAPS = ("fitted", *LENGTHS_TO_CUT)

@@ -10,10 +10,10 @@ import math
 from collections.abc import Sequence
 
 from ide_fd.core.curve import Array
+from ide_fd.core.cuts import WIDEST_MARGIN, WITNESS
 from ide_fd.core.problem import ABOVE, BELOW, End, Kernel, Problem, Side
-from ide_fd.core.span import WIDEST_MARGIN, WITNESS
 from ide_fd.risk.dynamics import Dynamics, Flow
-from ide_fd.risk.landmarks import drift_outward, features, kinks, log_width
+from ide_fd.risk.hints import drift_outward, features, kinks, log_width
 
 
 class Polynomial:

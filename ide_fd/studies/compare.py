@@ -9,14 +9,14 @@ import numpy as np
 
 from ide_fd.core.curve import Array, Curve, Function, Tolerance
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem
-from ide_fd.plots import axes, new_figure
+from ide_fd.output.plots import axes, new_figure
+from ide_fd.output.tables import aligned
+from ide_fd.quantities.ruin.problem import ruin_equation
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.model import RiskModel, checked
-from ide_fd.risk.ruin import ruin_equation
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
 from ide_fd.studies.table import Study, formatted
-from ide_fd.tables import aligned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,7 +132,7 @@ def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
     >>> ide_fd.compare(model).columns()["method"]
     ['fd', 'fd', 'fd', 'volterra', 'volterra', 'volterra', 'ode']
     """
-    from ide_fd.methods.ode import not_covered
+    from ide_fd.checks.ode import not_covered
 
     report, subject = checked_progress(progress), Subject(checked(model))
     why_not = not_covered(model.dynamics)
@@ -174,7 +174,7 @@ def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance
 
 def _solve(dynamics: Dynamics, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
     """ψ, and the edges of its cells if it has any."""
-    from ide_fd.methods.ode import ode_ruin
+    from ide_fd.checks.ode import ode_ruin
 
     if method == "ode":
         return ode_ruin(dynamics, tolerance), None

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ide_fd.core.curve import Array, Function, Tolerance
-from ide_fd.core.equations.equation import Equation
 from ide_fd.core.scheme import Cut, Family, Scheme
+from ide_fd.equations.equation import Equation
 from ide_fd.errors import ModelError
-from ide_fd.plots import axes, new_figure
+from ide_fd.output.plots import axes, new_figure
 from ide_fd.risk.model import RiskModel
 from ide_fd.studies import pictures
 from ide_fd.studies.budget import error_budget

@@ -9,19 +9,19 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ide_fd.core.coordinates import stretched
 from ide_fd.core.curve import Array, Constant, Curve, Function, Tolerance
 from ide_fd.core.differences.solver import solve_by_differences
-from ide_fd.core.equations.equation import Equation
-from ide_fd.core.equations.posing import pose
-from ide_fd.core.equations.terms import ORDINARY, Checked
 from ide_fd.core.estimate import Result
 from ide_fd.core.panels.solver import Effort, solve_on_panels
 from ide_fd.core.problem import Problem
+from ide_fd.equations.equation import Equation
+from ide_fd.equations.posing import pose
+from ide_fd.equations.terms import ORDINARY, Checked
 from ide_fd.errors import ModelError
+from ide_fd.numerics.coordinates import stretched
+from ide_fd.output.tables import rounded_up
+from ide_fd.quantities.ruin.problem import RuinEquation, ruin_equation
 from ide_fd.risk.model import RiskModel
-from ide_fd.risk.ruin import RuinEquation, ruin_equation
-from ide_fd.tables import rounded_up
 
 Progress: TypeAlias = Callable[[int, int], object]
 T = TypeVar("T")
@@ -81,7 +81,7 @@ class Subject:
     @cached_property
     def reference(self) -> Reference:
         """The user's, else the ODE reduction, else the other direct method, else the same one much finer."""
-        from ide_fd.methods.ode import not_covered, ode_ruin
+        from ide_fd.checks.ode import not_covered, ode_ruin
 
         if not self.equation:
             exact = Constant(float(bool(self.model and self.model.certain_ruin())))

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ide_fd.core.curve import Array, Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, number, whole_number
-from ide_fd.methods.solve import METHODS, solve
+from ide_fd.quantities.ruin.solve import METHODS, solve
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import parameter_paths, with_parameters
 from ide_fd.studies.sweep_table import FAILED, INACCURATE, OK, Outcome, Sweep, trouble

@@ -9,8 +9,8 @@ import numpy as np
 
 from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
-from ide_fd.plots import MARGIN, axes, new_figure, plain, ruin_label
-from ide_fd.tables import Tabular, cell, rounded_up, supported
+from ide_fd.output.plots import MARGIN, axes, new_figure, plain, ruin_label
+from ide_fd.output.tables import Tabular, cell, rounded_up, supported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

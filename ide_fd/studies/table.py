@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ide_fd.core.scheme import Scheme
-from ide_fd.tables import Tabular
+from ide_fd.output.tables import Tabular
 
 
 class Study(Tabular):

@@ -13,7 +13,7 @@ import threadpoolctl
 from scipy import stats
 
 from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, RiskModel, solve
-from ide_fd.plots import new_figure
+from ide_fd.output.plots import new_figure
 from ide_fd.studies import sweep as module
 from ide_fd.studies.sweep import sweep
 

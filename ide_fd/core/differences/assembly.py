@@ -9,8 +9,8 @@ from ide_fd.core.curve import Array
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, extrapolation, windows
 from ide_fd.core.differences.kernels import Quadrature, kernel_rows
 from ide_fd.core.problem import ABOVE, BELOW, Problem, Side, sample
-from ide_fd.core.rules import interpolation, stencil
-from ide_fd.core.system import System
+from ide_fd.numerics.rules import interpolation, stencil
+from ide_fd.numerics.system import System
 
 DENSE_POINTS = 900  # at order 12 this many nodes integrate a smooth kernel to round-off
 CENTRED = range(-HIGHEST_ORDER // 2, HIGHEST_ORDER // 2 + 1)

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.coordinates import Coordinate, Rational, stretched
 from ide_fd.core.curve import Array
+from ide_fd.core.cuts import Span
 from ide_fd.core.problem import ABOVE, BELOW
-from ide_fd.core.rules import interpolation
-from ide_fd.core.span import Span
+from ide_fd.numerics.coordinates import Coordinate, Rational, stretched
+from ide_fd.numerics.rules import interpolation
 
 HIGHEST_ORDER = 12
 GHOSTS = 9  # beyond each end: two cells for the kernels, and the seven nodes that their interpolant reaches back

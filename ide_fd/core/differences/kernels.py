@@ -12,7 +12,7 @@ import numpy as np
 from ide_fd.core.curve import Array
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
 from ide_fd.core.problem import BELOW, Kernel, Problem
-from ide_fd.core.rules import gauss, graded, interpolation
+from ide_fd.numerics.rules import gauss, graded, interpolation
 
 BLOCK = 20  # cells
 PIECE = 6.0  # the length in log(lag) of each piece of the graded rule

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ide_fd.core.curve import Tolerance
+from ide_fd.core.cuts import Span, stretched_features
 from ide_fd.core.differences.assembly import DENSE_POINTS, Discretization
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, Spacing
 from ide_fd.core.differences.interpolant import Interpolant
 from ide_fd.core.differences.kernels import Quadrature
 from ide_fd.core.estimate import Comparison, Result
 from ide_fd.core.problem import Problem
-from ide_fd.core.span import Span, stretched_features
 
 COMPANION = 1.3  # times fewer nodes: at order 12 its error is some 20 times the solution's
 SAFETY = 1.5

@@ -16,10 +16,10 @@ import numpy as np
 from ide_fd.core.curve import Array, Function
 from ide_fd.core.panels.kernels import Convolutions, general_blocks
 from ide_fd.core.panels.piecewise import Piecewise, shapes
-from ide_fd.core.panels.projection import Projection
 from ide_fd.core.problem import ABOVE, BELOW, Kernel, Problem, Side, sample
-from ide_fd.core.rules import gauss, legendre
-from ide_fd.core.system import System
+from ide_fd.numerics.projection import Projection
+from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.system import System
 
 OUTER_EDGES = 8.0 ** np.arange(1, 13)  # times the cut: where a kernel that looks up still sees the limit of y
 CLOSURE_WAY = 0.03  # of the margin: far less than the way over which the cut is judged, or that would see nothing

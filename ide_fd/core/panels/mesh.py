@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ide_fd.core.coordinates import stretched
 from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.cuts import Span, stretched_features
 from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.core.problem import ABOVE, BELOW, Problem
-from ide_fd.core.span import Span, stretched_features
+from ide_fd.numerics.coordinates import stretched
 
 NARROWEST = 2.0**-46  # of its place: a narrower panel has too few floats in it
 FIRST_KINKS = 12

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ide_fd.core.curve import Array
+from ide_fd.core.cuts import Approximation
 from ide_fd.core.problem import Problem
-from ide_fd.core.span import Approximation
 
 series = np.polynomial.legendre
 

@@ -1,0 +1,123 @@
+"""Follow batches of paths until they are decided, and count their ruins at every capital at once."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ide_fd.checks.simulation.danger import guess_danger
+from ide_fd.checks.simulation.steps import step
+from ide_fd.core.curve import Array
+from ide_fd.risk.dynamics import Dynamics
+
+# Paths in a batch: its arrays fit a processor's cache.
+BATCH = 25_000
+# Steps between two reviews, which drop the paths that have ended and play roulette with the rest.
+STRIDE = 8
+# Roulette starts where the danger is this share of that at the highest capital.
+ROULETTE = 0.1
+# A batch ends when the ruins that its paths still expect come to this share of a standard error.
+NEGLIGIBLE = 0.05
+# The cap on the work, in steps for the average path: about a minute for 100,000 paths.
+MOST_STEPS = 10_000
+# A horizon that takes no more jumps than this raises the cap so that it is reached.
+MOST_JUMPS_TO_HORIZON = 1_000_000
+# The calls to NumPy and SciPy in one step cost about as much as this many paths do.
+OVERHEAD = 5_000
+
+
+class Batch:
+    """Paths under way. Each follows the lowest capital that it has not yet ruined.
+
+    The surplus is linear in the capital: with the same randomness, one more unit at the start is `growth` more now.
+    """
+
+    def __init__(self, capitals: Array, count: int, horizon: float) -> None:
+        self.capitals = np.append(capitals, np.inf)  # a path that has ruined them all rests at infinity
+        self.index = np.zeros(count, dtype=np.intp)
+        self.surplus = np.full(count, self.capitals[0])
+        self.growth = np.ones(count)
+        self.weight = np.ones(count)
+        self.time_left = np.full(count, horizon)
+
+    def advance(self, dynamics: Dynamics, generator: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Take a step. For each path with a ruin, return its weight and the range of capitals that it ruined."""
+        moved = step(dynamics, generator, self.surplus, self.time_left)
+        lowest = np.minimum(moved.margin, moved.after / moved.growth)
+        hit = np.flatnonzero(lowest < 0)
+        first = self.index[hit]
+        needed = self.capitals[first] - lowest[hit] / self.growth[hit]
+        stop = np.searchsorted(self.capitals[:-1], needed)
+        self.index[hit] = stop = np.maximum(stop, first + 1)  # even if rounding hides the deficit
+
+        self.time_left -= moved.time
+        self.growth *= moved.growth
+        self.surplus = moved.after
+        self.surplus[hit] += self.growth[hit] * (self.capitals[stop] - self.capitals[first])
+        return self.weight[hit], first, stop
+
+    def drop_ended(self) -> None:
+        running = np.flatnonzero((self.index < self.capitals.size - 1) & (self.weight > 0) & (self.time_left > 0))
+        self.index, self.surplus, self.growth = self.index[running], self.surplus[running], self.growth[running]
+        self.weight, self.time_left = self.weight[running], self.time_left[running]
+
+    def survivors(self, index: int) -> tuple[Array, Array]:
+        """The surplus and the weight of the paths that have not ruined the capital with this index."""
+        extra = self.capitals[index] - self.capitals[self.index]
+        alive = extra >= 0
+        return (self.surplus + np.where(extra > 0, self.growth * extra, 0))[alive], self.weight[alive]
+
+
+class Simulation:
+    """The tally of ruins at rising `capitals`, over all batches."""
+
+    def __init__(self, dynamics: Dynamics, capitals: Array, paths: int, horizon: float) -> None:
+        self.dynamics, self.capitals, self.paths, self.horizon = dynamics, capitals, paths, horizon
+        self.danger = guess_danger(dynamics)
+        self.started = 0
+        self.undecided = np.zeros(capitals.size, dtype=int)
+        # The sums of the ruins' weights and of their squares, as differences from one capital to the next.
+        self._changes = np.zeros((2, capitals.size + 1))
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the variance of what one path scores at each capital: its weight if ruined, else 0."""
+        mean, square = np.cumsum(self._changes, axis=1)[:, :-1] / max(self.started, 1)
+        return mean, np.maximum(square - mean * mean, 0)
+
+    def run(self, generator: np.random.Generator, report: Callable[[int], object]) -> None:
+        """Follow all the paths, and `report` now and then how many are done."""
+        batches = math.ceil(self.paths / BATCH) if self.capitals.size else 0
+        for number in range(1, batches + 1):
+            self._follow(self.paths * number // batches - self.started, generator, report)
+        report(self.paths)
+
+    def _follow(self, count: int, generator: np.random.Generator, report: Callable[[int], object]) -> None:
+        batch = Batch(self.capitals, count, self.horizon)
+        self.started += count
+        threshold = ROULETTE * max(float(self.danger(self.capitals[-1])), 1 / self.paths)
+        jumps = self.horizon * sum(flow.rate for flow in self.dynamics.flows)
+        budget = (count + OVERHEAD) * (MOST_STEPS + (1.1 * jumps if jumps <= MOST_JUMPS_TO_HORIZON else 0))
+        work = 0
+        while work < budget:
+            for _ in range(STRIDE):
+                self._record(*batch.advance(self.dynamics, generator))
+            work += STRIDE * (batch.index.size + OVERHEAD)
+            batch.weight = self.danger.roulette(generator, batch.surplus, batch.weight, threshold)
+            batch.drop_ended()
+            if all(self._settled(batch, count)):
+                return
+            report(self.started - max(min(batch.index.size, math.ceil(count * (1 - work / budget))), 1))
+        running = np.cumsum(np.bincount(batch.index, minlength=self.capitals.size))
+        self.undecided += np.where(list(self._settled(batch, count)), 0, running)
+
+    def _record(self, weight: Array, first: Array, stop: Array) -> None:
+        for changes, score in zip(self._changes, (weight, weight * weight), strict=True):
+            np.add.at(changes, first, score)
+            np.subtract.at(changes, stop, score)
+
+    def _settled(self, batch: Batch, count: int) -> Iterator[bool]:
+        """For each capital in turn, whether the ruins still to come in this batch are negligible."""
+        stderr = np.maximum(np.sqrt(self.moments()[1] / self.paths), 1 / self.paths)
+        for index, allowed in enumerate(NEGLIGIBLE * stderr * count):
+            surplus, weight = batch.survivors(index)
+            yield bool(self.danger(surplus) @ weight <= allowed)

@@ -1,1 +1,0 @@
-"""The checks that share no numerics with the core: ODE reductions and simulation."""

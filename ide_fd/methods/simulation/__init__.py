@@ -1,5 +1,0 @@
-"""Ruin by simulated paths of the surplus: a check that shares no numerics with the solvers."""
-
-from ide_fd.methods.simulation.estimate import Estimate, simulate
-
-__all__ = ["Estimate", "simulate"]

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: rules, maps, projections, factorizations and stepping in time."""

@@ -1,0 +1,1 @@
+"""Tables and plots of plain arrays. Nothing here knows a model."""

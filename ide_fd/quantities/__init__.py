@@ -1,0 +1,1 @@
+"""What a user asks of a model: ruin, penalties, dividends and the best share."""

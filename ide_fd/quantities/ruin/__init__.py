@@ -1,0 +1,1 @@
+"""The probability of ruin: its problem, its solution and its tail."""
