@@ -86,6 +86,6 @@ def _any_model(rng, size, mild):
 
 def capitals(model):
     """Points that cover the half-line: densely across the model's own scales, and thinly out to both ends."""
-    scale = np.median([flow.law.bulks[0, 1] for flow in model.dynamics.flows])
+    scale = np.median([stream.law.deciles[0, 1] for stream in model.dynamics.streams])
     dense = np.concatenate([np.geomspace(1e-3, 1e4, 1500), np.linspace(0, 8, 500)])
     return scale * np.unique(np.concatenate([dense, np.geomspace(1e-12, 1e40, 500)]))

@@ -67,9 +67,9 @@ def _dividends(dynamics, generator, capital, barrier, discount, paths):
     for _ in range(MOST_STEPS):
         moved = step(dynamics, generator, surplus, np.minimum(time_left, _limit(dynamics, surplus, barrier)))
         survives = np.broadcast_to(moved.margin >= 0, surplus.shape)
-        flow, held = _reflect(dynamics, generator, surplus, np.maximum(moved.before, 0), moved.time, barrier)
+        stream, held = _reflect(dynamics, generator, surplus, np.maximum(moved.before, 0), moved.time, barrier)
         surplus = held + (moved.after - moved.before)
-        paid[path] += survives * (flow + np.maximum(surplus - barrier, 0))
+        paid[path] += survives * (stream + np.maximum(surplus - barrier, 0))
         time_left = time_left - moved.time
         running = survives & (surplus >= 0) & (time_left > 0)
         if not running.any():

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from ide_fd.core.curve import Function
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Function
 from ide_fd.output.plots import MOST_DECADES
 from ide_fd.quantities.ruin.solve import solve
 from ide_fd.risk.model import RiskModel
@@ -54,7 +54,7 @@ def up_to(end: float) -> list[float]:
 
 def _by_scale(model: RiskModel) -> list[float]:
     """A flat curve has no scale of its own, so take that of the jumps."""
-    medians = [float(flow.law.bulks[:, 1].max()) for flow in model.dynamics.flows]
+    medians = [float(stream.law.deciles[:, 1].max()) for stream in model.dynamics.streams]
     digit, power = _round_above(max(medians or [abs(model.premium), model.diffusion]) or 1)
     return [float(f"{digit * multiple}e{power}") for multiple in (0, 1, 10, 100)]
 

@@ -1,16 +1,12 @@
 """What every method returns: a function that knows its own error."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from ide_fd.errors import ModelError, number
-
-Array: TypeAlias = NDArray[Any]
-Function: TypeAlias = Callable[[Array], Array]
+from ide_fd.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -61,15 +57,3 @@ class Constant:
 
     def error(self, x: Array) -> Array:
         return np.zeros(len(x))
-
-
-def pointwise(function: Function, x: ArrayLike, name: str) -> Any:
-    """Apply a function of one-dimensional arrays to a user's number or array, and answer in kind."""
-    try:
-        points = np.asarray(x, dtype=float)
-    except (TypeError, ValueError):
-        raise ModelError(f"{name} is {x!r:.60}: give a number or an array of numbers") from None
-    if np.isnan(points).any():
-        raise ModelError(f"{name} holds NaN: give numbers only")
-    values = function(points.ravel()).reshape(points.shape)
-    return values if points.ndim else float(values)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.problem import ABOVE, BELOW, Problem, Side
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import FLOAT_RANGE, stretched
 
 WIDEST_MARGIN = 230.0  # a factor 1e100, so that squares of x are still floats

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.cuts import WITNESS, Approximation, Span
 from ide_fd.core.problem import ABOVE, BELOW, Side
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import stretched
 
 ROUND_OFF = 2e-13  # relative: what the largest systems lose, and a companion may lose alike

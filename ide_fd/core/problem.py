@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.numerics.arrays import Array, Function
 
 Side: TypeAlias = Literal[-1, 1]
 BELOW: Side = -1

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.cuts import Approximation, Span
 from ide_fd.core.differences.assembly import Discretization as Differences
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid
@@ -23,6 +23,7 @@ from ide_fd.core.panels.solver import MOST_UNKNOWNS, solve_on_panels
 from ide_fd.core.problem import ABOVE, BELOW, Problem
 from ide_fd.core.solve import DIRECT_METHODS
 from ide_fd.errors import ModelError, number, whole_number
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import stretched
 from ide_fd.numerics.system import System
 

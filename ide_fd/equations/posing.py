@@ -10,13 +10,14 @@ from itertools import combinations
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.estimate import Result
 from ide_fd.core.panels.solver import Effort, solve_on_panels
 from ide_fd.core.problem import ABOVE, BELOW, End, Problem, Side, sample
 from ide_fd.equations.equation import Equation
 from ide_fd.equations.terms import ORDINARY, as_problem, operator_size
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array
 
 TRIAL = Effort(unknowns=700, rounds=12)
 ROUGHLY = Tolerance(1e-3, 1e-3)

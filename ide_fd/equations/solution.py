@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Array, Curve, Function, Tolerance, pointwise
+from ide_fd.core.curve import Curve, Tolerance
 from ide_fd.core.solve import warn_of_shortfall
 from ide_fd.equations.equation import Equation
 from ide_fd.equations.posing import pose
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Function, pointwise
 
 
 @dataclass(frozen=True, eq=False)

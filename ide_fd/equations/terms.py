@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
 from ide_fd.core.problem import ABOVE, BELOW, Kernel, Problem, Side, sample
 from ide_fd.equations.equation import Convolution, Equation, Term, as_end
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.projection import Projection
 
 PROBE_STEP = 0.01  # in log x

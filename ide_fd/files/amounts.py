@@ -7,10 +7,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
 from ide_fd.files.keys import shown
 from ide_fd.files.text import spellings
+from ide_fd.numerics.arrays import Array
 
 Notify = Callable[[str], None]
 

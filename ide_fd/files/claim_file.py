@@ -5,7 +5,6 @@ from array import array
 from collections.abc import Iterable
 from pathlib import Path
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
 from ide_fd.files.amounts import MISSING, Notify, StoredNumber, parse_amounts
 from ide_fd.files.delimited import aligned_rows, text_grid
@@ -14,6 +13,7 @@ from ide_fd.files.layout import Column, Grid, NumberedRow, Row, filled, find_lay
 from ide_fd.files.text import decode, read_bytes
 from ide_fd.files.totals import find_total, has_label
 from ide_fd.files.workbook import workbook_grid
+from ide_fd.numerics.arrays import Array
 
 MOST_MEGABYTES = 250
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
-from ide_fd.risk.laws.families import shape_names
+from ide_fd.numerics.arrays import Array
+from ide_fd.risk.laws.signatures import shape_names
 
 # scipy fits these by a formula or a root in one unknown. Some peak at the edge of the support, with no zero slope.
 _EXACT = ("expon", "gamma", "invgauss", "lognorm", "pareto", "powerlaw", "rayleigh", "uniform")

@@ -4,7 +4,8 @@ from typing import Any
 
 from ide_fd.errors import ModelError
 from ide_fd.files.keys import shown
-from ide_fd.risk.laws.families import family, parameter_defaults, shape_names
+from ide_fd.risk.laws.families import family
+from ide_fd.risk.laws.signatures import parameter_defaults, shape_names
 
 # For each scipy name: what others call it, and its parameters in their terms. docs/models.md has the same table.
 _TRANSLATIONS = {

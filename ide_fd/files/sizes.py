@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError, number, whole_number
 from ide_fd.files.claim_file import read_amounts
 from ide_fd.files.fit import fit_parameters
 from ide_fd.files.keys import Table, as_table, check_keys, list_at, place, shown, suggestion, text_at
 from ide_fd.files.layout import MOST_COLUMNS
 from ide_fd.files.names import find_family, parameter_help
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.laws import Layer, Mixture, Sample, as_law, by_moments, named
-from ide_fd.risk.laws.families import parameter_defaults, shape_names
+from ide_fd.risk.laws.signatures import parameter_defaults, shape_names
 from ide_fd.risk.laws.sizes import MAX_NESTING
 
 MOST_COMPONENTS = 1_000

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.files.layout import NumberedRow, Row, filled
+from ide_fd.numerics.arrays import Array
 
 _WORDS = (
     r"(?:grand |sub[ -]?)?total[es]?|totaal|totalt|sum|summe|summa|suma|somme|soma|(?:zwischen|gesamt)summe|gesamt|"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 
 FLOAT_RANGE = 700.0  # exp() of this is still a float
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.numerics.arrays import Array, Function
 
 BLOCK = 48  # rows at a time: wide enough for the BLAS, and narrow beside the matrix
 BAND = 100  # diagonals above the main one, up to which a matrix counts as nearly triangular

@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.numerics.arrays import Array, Function, batches
 from ide_fd.numerics.rules import gauss, legendre
 
 RESOLVED = 1e-11  # of the last Legendre coefficients; Gauss's rule then errs by about the square of that
@@ -77,7 +77,7 @@ class Projection:
     def _sampled(self, low: Array, high: Array) -> Array:
         points, weights = gauss(self.count)
         result = np.empty((len(low), self.count))
-        for batch in batches(len(low)):
+        for batch in batches(len(low), BATCH):
             result[batch] = self.f(low[batch, None] + (high - low)[batch, None] * points) * weights
         return result
 
@@ -134,10 +134,6 @@ class Projection:
         shares = np.array([[0.31], [0.67]]) + 2e-4 * np.arange(7)
         values = self.f(low[:, None] + (high - low)[:, None] * shares.ravel()).reshape(-1, 2, 7)
         return np.asarray(np.abs(np.diff(values, 4)).max(axis=2).min(axis=1))
-
-
-def batches(length: int, size: int = BATCH) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, length, size)]
 
 
 def _end_values(z: float, count: int) -> Array:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.factor import factor
 
 PADE_DEGREE = 4  # e^z ≈ a cubic over a quartic: order 7, L-stable, and two complex factorizations

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array
 from ide_fd.output.tables import PathName, write_whole
 
 if TYPE_CHECKING:

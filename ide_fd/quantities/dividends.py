@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Constant, Curve, Tolerance
+from ide_fd.core.curve import Constant, Curve, Tolerance
 from ide_fd.core.problem import End
 from ide_fd.core.solve import solve_problem, warn_of_shortfall
 from ide_fd.equations.solution import Solution
 from ide_fd.errors import ModelError, number
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.problem import safe_capital
-from ide_fd.risk.dynamics import Flow
+from ide_fd.risk.dynamics import Stream
 from ide_fd.risk.generator import at_zero, generator
 from ide_fd.risk.model import RiskModel, checked
 
@@ -50,7 +51,7 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
     end, bias, claims = barrier, 0.0, dynamics.claims
     if claims and drift > 0 and np.isclose(claims.law.atoms[0], barrier, rtol=PAST_ATOM / 2, atol=0).any():
         end = barrier * (1 + PAST_ATOM)
-        bias = (end - barrier) * (sum(flow.rate for flow in dynamics.flows) + discount + abs(dynamics.a)) / drift
+        bias = (end - barrier) * (sum(stream.rate for stream in dynamics.streams) + discount + abs(dynamics.a)) / drift
     elif claims and claims.law.atoms[0].size and drift == 0 and not reaches:  # with no drift, so do sums of claims
         end, bias = barrier * (1 + PAST_ATOM), PAST_ATOM * max(1, barrier / claims.law.mean)
     problem = generator(dynamics, left, End(1.0, a=0, b=1) if reaches else End(), discount, end)
@@ -64,7 +65,7 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
 
 @dataclass(frozen=True)
 class _Overshoot:
-    gains: Flow
+    gains: Stream
     barrier: float
 
     def __call__(self, u: Array) -> Array:

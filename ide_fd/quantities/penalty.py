@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.equations.terms import Checked
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, legendre
 from ide_fd.risk.dynamics import Dynamics
@@ -29,7 +29,7 @@ class PenaltyRate:
     def __init__(self, dynamics: Dynamics, penalty: Checked, discount: float) -> None:
         assert dynamics.claims
         self.rate, self.law, self.penalty = dynamics.claims.rate, dynamics.claims.law, penalty
-        scale = float(np.median(self.law.bulks))
+        scale = float(np.median(self.law.deciles))
         deficits = scale * 4.0 ** np.arange(-1, np.log(FARTHEST) / np.log(4))
         deficits = deficits[: np.count_nonzero(self.law.sf(deficits)) + 1]
         self.survival = Projection(self.law.sf, self.law.breaks, (1e-30 * scale, 2 * deficits[-1]), scale, POINTS)

@@ -13,7 +13,7 @@ ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
-class Flow:
+class Stream:
     """A compound Poisson stream with a positive rate, whose amounts are not all 0."""
 
     rate: float
@@ -33,12 +33,12 @@ class Dynamics:
     b: float
     c: float
     sigma: float
-    claims: Flow | None
-    gains: Flow | None
+    claims: Stream | None
+    gains: Stream | None
 
     @property
-    def flows(self) -> list[Flow]:
-        return [flow for flow in (self.claims, self.gains) if flow]
+    def streams(self) -> list[Stream]:
+        return [stream for stream in (self.claims, self.gains) if stream]
 
     @property
     def gamma(self) -> float:
@@ -48,7 +48,7 @@ class Dynamics:
     @property
     def income(self) -> float:
         """The mean income in a unit of time, without investment; NaN if claims and gains both lack a mean."""
-        paid, gained = (flow.rate * flow.law.mean if flow else 0.0 for flow in (self.claims, self.gains))
+        paid, gained = (stream.rate * stream.law.mean if stream else 0.0 for stream in (self.claims, self.gains))
         income = self.c + gained - paid
         return 0.0 if abs(income) < ROUNDING * min(paid + gained, 1e308) else income
 
@@ -73,7 +73,7 @@ class Dynamics:
     def front_height(self, time: float) -> float:
         """The step of ψ(u, time) at that capital: the chance of no jump yet, if no noise blurs it."""
         sharp = self.c < 0 and not (self.b or self.sigma)
-        return math.exp(-time * sum(flow.leaving_rate for flow in self.flows)) if sharp else 0.0
+        return math.exp(-time * sum(stream.leaving_rate for stream in self.streams)) if sharp else 0.0
 
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every capital, or None if it is not."""

@@ -9,10 +9,10 @@ only survival functions, so they take atoms and infinite means, and nothing canc
 import math
 from collections.abc import Sequence
 
-from ide_fd.core.curve import Array
 from ide_fd.core.cuts import WIDEST_MARGIN, WITNESS
 from ide_fd.core.problem import ABOVE, BELOW, End, Kernel, Problem, Side
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.numerics.arrays import Array
+from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.hints import drift_outward, features, kinks, log_width
 
 
@@ -29,8 +29,8 @@ class Polynomial:
 class JumpRate:
     """A multiple of the rate of jumps larger than the lag."""
 
-    def __init__(self, flow: Flow, sign: int) -> None:
-        self.factor, self.law = sign * flow.rate, flow.law
+    def __init__(self, stream: Stream, sign: int) -> None:
+        self.factor, self.law = sign * stream.rate, stream.law
 
     def __call__(self, lag: Array) -> Array:
         return self.factor * self.law.sf(lag)
@@ -49,13 +49,13 @@ def generator(
     a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
     # Beside the level where the drift vanishes, only the factored form keeps its digits.
     drift = Polynomial(0, a, 1, -c / a) if a * c < 0 else Polynomial(c, a, 1)
-    flows: list[tuple[Flow | None, Side]] = [(dynamics.claims, BELOW), (dynamics.gains, ABOVE)]
+    streams: list[tuple[Stream | None, Side]] = [(dynamics.claims, BELOW), (dynamics.gains, ABOVE)]
     places, strengths = kinks(dynamics, end, time, starts)
     return Problem(
         d2=Polynomial(sigma**2 / 2, b**2 / 2, 2) if b or sigma else None,
         d1=drift if a or c else None,
         d0=Polynomial(-discount) if discount else None,
-        kernels=tuple(_kernel(flow, side) for flow, side in flows if flow),
+        kernels=tuple(_kernel(stream, side) for stream, side in streams if stream),
         left=left,
         right=right,
         end=end,
@@ -114,15 +114,15 @@ def _margin(dynamics: Dynamics, exponent: float, time: float | None) -> float:
     return 25 if dynamics.a or dynamics.b else min(14 / exponent, WIDEST_MARGIN)
 
 
-def _kernel(flow: Flow, side: Side) -> Kernel:
-    bulks = flow.law.bulks
+def _kernel(stream: Stream, side: Side) -> Kernel:
+    deciles = stream.law.deciles
     return Kernel(
         side,
-        JumpRate(flow, side),
+        JumpRate(stream, side),
         # Below a thousandth of the lowest decile, sf is so near its value at 0 that four points integrate it.
-        finest=1e-3 * bulks.min(),
+        finest=1e-3 * deciles.min(),
         on_increments=True,
-        sharpness=max(1, 1 / log_width(bulks).min()),
-        reach=flow.law.upper,
-        breaks=flow.law.breaks,
+        sharpness=max(1, 1 / log_width(deciles).min()),
+        reach=stream.law.upper,
+        breaks=stream.law.breaks,
     )

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.cuts import RELAXATION
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 
 GUESS_STEP = 0.2  # in log u
 # These seven were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
-STEP = 0.16  # in log u, across the bulk of an exponential law
+STEP = 0.16  # in log u, between the outer deciles of an exponential law
 FALL = 0.38  # of log y from node to node
 TURNING = 1.8  # what the curvature of log y counts beside its slope
 CANCELLATION = 0.1  # about one over the order
@@ -23,20 +23,20 @@ STAIRS = 200  # generations, where nothing but jumps moves the surplus, and so n
 PARENTS = 24
 
 
-def log_width(bulks: Array) -> Array:
+def log_width(deciles: Array) -> Array:
     """The spread in log y of each component of a law, as a multiple of the exponential law's."""
-    return np.maximum(np.log(bulks[:, 2] / bulks[:, 0]) / math.log(math.log(0.1) / math.log(0.9)), 0.02)
+    return np.maximum(np.log(deciles[:, 2] / deciles[:, 0]) / math.log(math.log(0.1) / math.log(0.9)), 0.02)
 
 
 def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
     """Rows of a capital, a spacing in log u and a size of the solution: the jumps, the layer at 0, and the fall."""
     a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
     killing = discount + (1 / time if time else 0)
-    rate = sum(flow.rate for flow in dynamics.flows) + abs(a) + b * b + killing
+    rate = sum(stream.rate for stream in dynamics.streams) + abs(a) + b * b + killing
     found = [
         (median, STEP * min(width, 1.2), 1.0)
-        for flow in dynamics.flows
-        for median, width in zip(flow.law.bulks[:, 1], log_width(flow.law.bulks), strict=True)
+        for stream in dynamics.streams
+        for median, width in zip(stream.law.deciles[:, 1], log_width(stream.law.deciles), strict=True)
     ]
     if sigma or c:
         diffusive = min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate) if rate else math.inf)
@@ -60,12 +60,12 @@ def _fall(dynamics: Dynamics, killing: float, time: float | None, u: Array) -> A
     a, b = dynamics.a, dynamics.b
     drift, half_variance = dynamics.c + (a - b * b / 2) * u, (dynamics.sigma**2 + (b * u) ** 2) / 2
     paid = overshoot = large_claims = np.zeros_like(u)
-    for flow, sign in ((dynamics.gains, 1), (dynamics.claims, -1)):
-        if flow:
-            parts = flow.rate * GUESS_STEP * u * flow.law.sf(u)
+    for stream, sign in ((dynamics.gains, 1), (dynamics.claims, -1)):
+        if stream:
+            parts = stream.rate * GUESS_STEP * u * stream.law.sf(u)
             mean, half_square = np.cumsum(parts) + parts[0] / GUESS_STEP, np.cumsum(parts * u)
-            if math.isfinite(flow.law.mean):
-                mean *= flow.rate * flow.law.mean / mean[-1]
+            if math.isfinite(stream.law.mean):
+                mean *= stream.rate * stream.law.mean / mean[-1]
             drift, half_variance = drift + sign * mean, half_variance + half_square
             if sign < 0:
                 paid, overshoot, large_claims = mean, half_square / mean, parts
@@ -115,9 +115,9 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
     break of a law passes it on, one jump away.
     """
     steps, weights = np.empty(0), np.empty(0)
-    for flow, sign in ((dynamics.claims, 1), (dynamics.gains, -1)):
-        if flow and flow.law.breaks.size:
-            breaks, (atoms, masses) = flow.law.breaks, flow.law.atoms
+    for stream, sign in ((dynamics.claims, 1), (dynamics.gains, -1)):
+        if stream and stream.law.breaks.size:
+            breaks, (atoms, masses) = stream.law.breaks, stream.law.atoms
             share = np.full(len(breaks), 0.1 / len(breaks))
             share[np.searchsorted(breaks, atoms).clip(max=len(breaks) - 1)] += 0.8 * masses
             steps, weights = np.append(steps, sign * breaks), np.append(weights, share)

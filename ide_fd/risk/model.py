@@ -8,14 +8,11 @@ from functools import cached_property
 from typing import Any
 
 from ide_fd.errors import ModelError, number
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.pickling import portable
 from ide_fd.risk.laws.sizes import as_law, as_size, size_repr
-from ide_fd.risk.parameters import with_parameters
-
-__all__ = ["Investment", "Jumps", "RiskModel", "with_parameters"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,8 +159,8 @@ class RiskModel:
             b=abs(held.share) * held.volatility,
             c=self.premium,
             sigma=self.diffusion,
-            claims=_flow(self.claims),
-            gains=_flow(self.gains),
+            claims=_stream(self.claims),
+            gains=_stream(self.gains),
         )
 
     def certain_ruin(self) -> str | None:
@@ -214,8 +211,8 @@ def _loaded_premium(loading: float, claims: Jumps | None) -> float:
     return number("the premium from this loading", (1 + loading) * (claims.rate * claims.law.mean))
 
 
-def _flow(jumps: Jumps | None) -> Flow | None:
-    return Flow(jumps.rate, jumps.law) if jumps and jumps.rate > 0 and jumps.law.upper > 0 else None
+def _stream(jumps: Jumps | None) -> Stream | None:
+    return Stream(jumps.rate, jumps.law) if jumps and jumps.rate > 0 and jumps.law.upper > 0 else None
 
 
 def checked(model: object) -> RiskModel:

@@ -5,20 +5,19 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ide_fd.errors import ModelError
-from ide_fd.risk.laws.families import ByMoments, parameters_of
+from ide_fd.risk.laws.families import ByMoments
+from ide_fd.risk.laws.signatures import parameters_of
 from ide_fd.risk.laws.sizes import Layer, Mixture, Sample
-
-if TYPE_CHECKING:
-    from ide_fd.risk.model import RiskModel
+from ide_fd.risk.model import RiskModel
 
 Changes = Mapping[str, Any]
 MAX_LISTED = 100  # a sample with more amounts is data, and its entries are not parameters
 
 
-def with_parameters(model: "RiskModel", changes: Changes) -> "RiskModel":
+def with_parameters(model: RiskModel, changes: Changes) -> RiskModel:
     """A copy of `model` with new values at some of its `parameter_paths`. A premium displaces a loading, and back."""
     known = parameter_paths(model)
     for path in changes:
@@ -40,7 +39,7 @@ def with_parameters(model: "RiskModel", changes: Changes) -> "RiskModel":
     return replace(model, **parts)
 
 
-def parameter_paths(model: "RiskModel") -> list[str]:
+def parameter_paths(model: RiskModel) -> list[str]:
     """The path of every number that can be changed."""
     paths = ["premium", "loading", "diffusion"]
     for name, jumps in (("claims", model.claims), ("gains", model.gains)):
@@ -51,7 +50,7 @@ def parameter_paths(model: "RiskModel") -> list[str]:
     return paths
 
 
-def _advice(model: "RiskModel", path: str, known: list[str]) -> str:
+def _advice(model: RiskModel, path: str, known: list[str]) -> str:
     part = path.partition(".")[0]
     if part in ("claims", "gains", "investment") and getattr(model, part) is None:
         return f"add {part} to the model first"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.cuts import Approximation
 from ide_fd.core.differences.grid import Grid
 from ide_fd.core.differences.kernels import Quadrature
@@ -15,6 +15,7 @@ from ide_fd.core.differences.solver import solve_on
 from ide_fd.core.problem import ABOVE, End, Problem, sample
 from ide_fd.core.scheme import MOST_GAUSS_POINTS, MOST_POINTS, Cut, Family, Scheme
 from ide_fd.equations.equation import Equation
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import stretched
 from ide_fd.output.plots import axes
 from ide_fd.risk.model import RiskModel

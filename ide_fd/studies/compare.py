@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Curve, Function, Tolerance
+from ide_fd.core.curve import Curve, Tolerance
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.plots import axes, new_figure
 from ide_fd.output.tables import aligned
 from ide_fd.quantities.ruin.problem import ruin_equation

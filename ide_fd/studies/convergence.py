@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.scheme import Cut, Family, Scheme
 from ide_fd.equations.equation import Equation
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.plots import axes, new_figure
 from ide_fd.risk.model import RiskModel
 from ide_fd.studies import pictures

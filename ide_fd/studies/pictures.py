@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 from ide_fd.output.plots import CAPITAL, MOST_DECADES, plain
 from ide_fd.studies.subject import TAIL, Subject
 

@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Constant, Curve, Function, Tolerance
+from ide_fd.core.curve import Constant, Curve, Tolerance
 from ide_fd.core.differences.solver import solve_by_differences
 from ide_fd.core.estimate import Result
 from ide_fd.core.panels.solver import Effort, solve_on_panels
@@ -18,6 +18,7 @@ from ide_fd.equations.equation import Equation
 from ide_fd.equations.posing import pose
 from ide_fd.equations.terms import ORDINARY, Checked
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import stretched
 from ide_fd.output.tables import rounded_up
 from ide_fd.quantities.ruin.problem import RuinEquation, ruin_equation

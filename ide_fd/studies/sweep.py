@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, number, whole_number
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solve import METHODS, solve
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import parameter_paths, with_parameters

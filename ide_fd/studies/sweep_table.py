@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array
 from ide_fd.output.plots import MARGIN, axes, new_figure, plain, ruin_label
 from ide_fd.output.tables import Tabular, cell, rounded_up, supported
 

@@ -147,14 +147,14 @@ def residual(model, curve, u, step):
     slopes = curve.derivative(u + step * np.arange(-3, 4))
     second = slopes @ [-1, 9, -45, 0, 45, -9, 1] / 60 / step
     terms = [(model.b**2 * u**2 + model.sigma**2) / 2 * second, model.a * u * slopes[3], model.c * slopes[3]]
-    for flow, sign in ((model.claims, -1), (model.gains, 1)):
-        if flow:
-            mean = flow.law.mean
+    for stream, sign in ((model.claims, -1), (model.gains, 1)):
+        if stream:
+            mean = stream.law.mean
             reach = 40 * mean if sign > 0 else min(u, 700 * mean)
             edges = np.clip([*sign * (curve.knots - u), *mean * np.arange(0, 702, 2)], 0, reach)
             after = integral(lambda y, sign=sign, mean=mean: curve(u + sign * y) * np.exp(-y / mean) / mean, edges)
             ruined = np.exp(-u / mean) if sign < 0 else 0
-            terms += [flow.rate * (after + ruined), -flow.rate * curve(np.array([u]))[0]]
+            terms += [stream.rate * (after + ruined), -stream.rate * curve(np.array([u]))[0]]
     return abs(sum(terms)) / sum(map(abs, terms))
 
 

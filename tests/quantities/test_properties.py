@@ -20,7 +20,7 @@ def with_premium(model, premium):
 @pytest.mark.parametrize(("size", "seed"), MODELS)
 def test_ruin_falls_with_capital_and_with_the_premium(size, seed):
     model = random_model(seed, size)
-    raise_by = 0.1 * sum(flow.rate * flow.law.bulks[0, 2] for flow in model.dynamics.flows)
+    raise_by = 0.1 * sum(stream.rate * stream.law.deciles[0, 2] for stream in model.dynamics.streams)
     solution, richer = solve(model), solve(with_premium(model, model.dynamics.c + raise_by))
     u = capitals(model)
     ruin, error = solution.ruin(u), solution.error(u)

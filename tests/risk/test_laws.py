@@ -20,7 +20,7 @@ def test_a_sample_is_used_exactly(size):
     law = as_law(size)
     assert law.sf(np.array([0, 1.9, 2, 4.9, 5, math.inf])).tolist() == [0.75, 0.75, 0.25, 0.25, 0, 0]
     assert [part.tolist() for part in law.atoms] == [[2, 5], [0.5, 0.25]]
-    assert (law.mean, law.upper, law.bulks.tolist()) == (2.25, 5, [[2, 2, 5]])
+    assert (law.mean, law.upper, law.deciles.tolist()) == (2.25, 5, [[2, 2, 5]])
     assert law.stop_loss(np.array([0, 1, 3, 7])).tolist() == [2.25, 1.5, 0.5, 0]
     assert law.draw(np.random.default_rng(1), 40_000).mean() == pytest.approx(2.25, abs=0.04)
 
@@ -77,7 +77,7 @@ def test_a_layer_of_a_mixture():
     assert law.atoms[0].tolist() == law.breaks.tolist() == [1, 2]
     assert law.atoms[1] == pytest.approx([1 / 8, 1 / 4 + math.exp(-3) / 2], rel=1e-14)
     assert law.mean == pytest.approx((math.exp(-1) - math.exp(-3)) / 2 + 5 / 8, rel=1e-14)
-    assert (law.upper, law.decay.rate, len(law.bulks)) == (2, math.inf, 2)
+    assert (law.upper, law.decay.rate, len(law.deciles)) == (2, math.inf, 2)
     assert law.draw(np.random.default_rng(1), 40_000).mean() == pytest.approx(law.mean, abs=0.02)
 
 

@@ -45,12 +45,12 @@ def test_continuous_family(name, shapes):
     size = getattr(stats, name)(*shapes, scale=3)
     law = as_law(size)
     check_shape(law)
-    assert law.sf(law.bulks[0]) == pytest.approx([0.9, 0.5, 0.1], rel=1e-8)
-    far = law.bulks[0, 2] * 1.2 ** np.arange(400)
+    assert law.sf(law.deciles[0]) == pytest.approx([0.9, 0.5, 0.1], rel=1e-8)
+    far = law.deciles[0, 2] * 1.2 ** np.arange(400)
     y = far[law.sf(far) > 1e-30][-1]
     end = min(law.upper, y * math.exp(70 / min(law.decay.index, 40)))
     with warnings.catch_warnings(action="ignore"):
-        assert law.sf(law.bulks[0]) == pytest.approx(size.sf(law.bulks[0]), rel=1e-11)
+        assert law.sf(law.deciles[0]) == pytest.approx(size.sf(law.deciles[0]), rel=1e-11)
         between = integrate.quad(lambda t: size.pdf(y * np.exp(t)) * y * np.exp(t), 0, np.log(end / y), epsabs=0)[0]
         mean = size.mean() if law.decay.index > 1 else math.inf
     assert law.sf(np.array(y)) - law.sf(np.array(end)) == pytest.approx(between, rel=1e-7, abs=0)
@@ -109,8 +109,8 @@ def test_closed_form(size, sf, mean, decay):
     np.testing.assert_allclose(law.sf(y), sf(y), rtol=1e-11, atol=1e-250)
     assert law.mean == pytest.approx(mean, rel=1e-14)
     assert (law.decay.index, law.decay.constant or 0, law.decay.rate) == pytest.approx(decay, rel=1e-9, abs=0)
-    above = (law.draw(np.random.default_rng(1), 20_000)[:, None] > law.bulks[0]).mean(axis=0)
-    assert above == pytest.approx(sf(law.bulks[0]), abs=0.015)  # four standard errors
+    above = (law.draw(np.random.default_rng(1), 20_000)[:, None] > law.deciles[0]).mean(axis=0)
+    assert above == pytest.approx(sf(law.deciles[0]), abs=0.015)  # four standard errors
 
 
 def test_means_that_scipy_lacks_or_that_barely_exist():

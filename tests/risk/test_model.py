@@ -9,7 +9,8 @@ from scipy import stats
 
 from ide_fd.errors import ModelError
 from ide_fd.risk.laws import Layer, Mixture, Sample, by_moments
-from ide_fd.risk.model import Investment, Jumps, RiskModel, with_parameters
+from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd.risk.parameters import with_parameters
 
 CLAIMS = Jumps(2, stats.expon(scale=3))
 STOCKS = Investment(0.08, 0.2, share=0.5, risk_free=0.02)
@@ -23,7 +24,7 @@ def test_dynamics():
 
 @pytest.mark.parametrize("idle", [Jumps(0, [1]), Jumps(1, [0, 0]), Jumps(1, Layer([1], 1)), Jumps(1, stats.poisson(0))])
 def test_a_stream_that_moves_nothing_is_dropped(idle):
-    assert RiskModel(premium=1, claims=idle, gains=idle).dynamics.flows == []
+    assert RiskModel(premium=1, claims=idle, gains=idle).dynamics.streams == []
 
 
 def test_a_model_is_a_value():

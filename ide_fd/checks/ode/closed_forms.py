@@ -6,7 +6,7 @@ from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 
 # A root may lie within 1e-30 of a pole or of 0, and its distance from there still needs 16 digits.
@@ -56,8 +56,8 @@ def uninvested_ruin(dynamics: Dynamics) -> Exponentials:
     """
     with localcontext(Context(prec=DIGITS)):
         (claims, m), (gains, n) = (
-            (Decimal(flow.rate), Decimal(flow.law.mean)) if flow else (Decimal(0), Decimal(0))
-            for flow in (dynamics.claims, dynamics.gains)
+            (Decimal(stream.rate), Decimal(stream.law.mean)) if stream else (Decimal(0), Decimal(0))
+            for stream in (dynamics.claims, dynamics.gains)
         )
         c, half_variance = Decimal(dynamics.c), Decimal(dynamics.sigma) ** 2 / 2
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ide_fd.checks.ode.radau import Piecewise
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 
 # On a cell where log g moves by 2 in all, even over a peak, a series of this degree gives g to round-off.
 DEGREE = 24

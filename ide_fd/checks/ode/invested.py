@@ -16,8 +16,8 @@ import numpy as np
 
 from ide_fd.checks.ode.density import Branch, Chart, Distribution
 from ide_fd.checks.ode.radau import LONGEST_STEP, Piecewise, Slopes, Terms, integrate
-from ide_fd.core.curve import Array
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.numerics.arrays import Array
+from ide_fd.risk.dynamics import Dynamics, Stream
 
 MARGIN = 38.0  # exp(−38) is below round-off
 
@@ -30,13 +30,13 @@ class Stream:
     mean: float
 
     @classmethod
-    def of(cls, flow: Flow | None, a: float, unit: float) -> "Stream":
-        return cls(flow.rate / a, flow.law.mean / unit) if flow else cls(0.0, 1.0)
+    def of(cls, stream: Stream | None, a: float, unit: float) -> "Stream":
+        return cls(stream.rate / a, stream.law.mean / unit) if stream else cls(0.0, 1.0)
 
 
 def invested_ruin(dynamics: Dynamics, unit: float, stages: int) -> Distribution:
     """ψ for a > 0 and σ = 0, worked out in the given unit of money by Radau steps with so many stages."""
-    claims, gains = (Stream.of(flow, dynamics.a, unit) for flow in (dynamics.claims, dynamics.gains))
+    claims, gains = (Stream.of(stream, dynamics.a, unit) for stream in (dynamics.claims, dynamics.gains))
     c = dynamics.c / dynamics.a / unit
     if dynamics.b > 0:
         branch, atom = _Risky(dynamics.gamma, c, claims, gains, stages).branch(Chart(0, unit))

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 
 # For each unknown, the terms whose sum is its derivative. They come apart because their sizes tell how many digits
 # the sum has. The function must be analytic in the unknowns: it is differentiated by a complex step.

@@ -9,9 +9,10 @@ import numpy as np
 from ide_fd.checks.ode.closed_forms import Exponentials, Step, uninvested_ruin
 from ide_fd.checks.ode.density import Distribution
 from ide_fd.checks.ode.invested import invested_ruin
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.errors import ModelError
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.numerics.arrays import Array
+from ide_fd.risk.dynamics import Dynamics, Stream
 
 Formula: TypeAlias = Distribution | Exponentials | Step
 
@@ -55,8 +56,8 @@ class OdeCurve:
 
 def not_covered(dynamics: Dynamics) -> str | None:
     """Why the model has no ODE reduction here, or None if it has one."""
-    for name, flow in (("claims", dynamics.claims), ("gains", dynamics.gains)):
-        if flow and not flow.law.is_exponential:
+    for name, stream in (("claims", dynamics.claims), ("gains", dynamics.gains)):
+        if stream and not stream.law.is_exponential:
             return f"the {name} are not plain exponential amounts, with no mixture, shift or layer"
     if dynamics.sigma > 0 and (dynamics.a or dynamics.b):
         return "the model has diffusion together with investment"
@@ -90,18 +91,18 @@ def ode_ruin(dynamics: Dynamics, tolerance: Tolerance) -> OdeCurve:
 def _solve(dynamics: Dynamics, stretch: float, stages: int) -> Formula:
     if dynamics.a == 0:
         return uninvested_ruin(dynamics)
-    if dynamics.safe_level and not dynamics.flows:
+    if dynamics.safe_level and not dynamics.streams:
         return Step(dynamics.safe_level)
     # The logarithm of the capital has most digits near the unit, and needs them where the drift changes sign.
-    unit = -dynamics.c / dynamics.a if dynamics.c < 0 < dynamics.b else dynamics.flows[0].law.mean
+    unit = -dynamics.c / dynamics.a if dynamics.c < 0 < dynamics.b else dynamics.streams[0].law.mean
     return invested_ruin(dynamics, stretch * unit, stages)
 
 
 def _nudged(dynamics: Dynamics) -> Dynamics:
     """The model made safer by a few roundings, which shows how far it magnifies them, as a tiny loading does."""
 
-    def scaled(flow: Flow | None, factor: float) -> Flow | None:
-        return flow and replace(flow, rate=flow.rate * factor)
+    def scaled(stream: Stream | None, factor: float) -> Stream | None:
+        return stream and replace(stream, rate=stream.rate * factor)
 
     less, more = 1 - 2 * EPSILON, 1 + 2 * EPSILON
     return replace(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.numerics.arrays import Array
+from ide_fd.risk.dynamics import Dynamics, Stream
 
 # Levels rise by this ratio, from well below the model's least scale to where even u^−0.1 is only 1e-6.
 RATIO = 2**0.25
@@ -53,7 +53,7 @@ def guess_danger(dynamics: Dynamics) -> Danger:
     levels = _levels(dynamics)
     widths = np.diff(levels, prepend=0)
     middles = levels - widths / 2
-    claims, gains = (_outflow(flow, middles, widths) for flow in (dynamics.claims, dynamics.gains))
+    claims, gains = (_outflow(stream, middles, widths) for stream in (dynamics.claims, dynamics.gains))
     drift = (a - b * b / 2) * middles + c  # of the typical path, which lags behind the mean
 
     net_drift = np.maximum(drift + np.cumsum(gains - claims), 0)
@@ -77,8 +77,8 @@ def guess_danger(dynamics: Dynamics) -> Danger:
 def _levels(dynamics: Dynamics) -> Array:
     """A geometric grid that spans every amount of money that the model sets."""
     a, b, c, sigma = abs(dynamics.a), dynamics.b, abs(dynamics.c), dynamics.sigma
-    scales = [float(amount) for flow in dynamics.flows for amount in flow.law.bulks[:, 2]]
-    for rate in (a, b * b, *(flow.rate for flow in dynamics.flows)):
+    scales = [float(amount) for stream in dynamics.streams for amount in stream.law.deciles[:, 2]]
+    for rate in (a, b * b, *(stream.rate for stream in dynamics.streams)):
         if rate:
             scales += [c / rate, sigma / math.sqrt(rate)]
     if c:
@@ -89,11 +89,11 @@ def _levels(dynamics: Dynamics) -> Array:
     return np.geomspace(bottom, top, math.ceil(math.log(top / bottom, RATIO)))
 
 
-def _outflow(flow: Flow | None, middles: Array, widths: Array) -> Array:
+def _outflow(stream: Stream | None, middles: Array, widths: Array) -> Array:
     """λ ∫ F̄ over each cell."""
-    if not flow:
+    if not stream:
         return np.zeros(middles.size)
-    cells: Array = flow.law.sf(middles) * widths
-    if math.isfinite(flow.law.mean) and cells.any():
-        cells *= flow.law.mean / cells.sum()  # a small loading would drown in the error of the midpoint rule
-    return flow.rate * cells
+    cells: Array = stream.law.sf(middles) * widths
+    if math.isfinite(stream.law.mean) and cells.any():
+        cells *= stream.law.mean / cells.sum()  # a small loading would drown in the error of the midpoint rule
+    return stream.rate * cells

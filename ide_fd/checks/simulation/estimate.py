@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ide_fd.checks.simulation.paths import Simulation
-from ide_fd.core.curve import Array
 from ide_fd.errors import AccuracyWarning, ModelError, number, whole_number
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.model import RiskModel
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ide_fd.checks.simulation.danger import guess_danger
 from ide_fd.checks.simulation.steps import step
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 
 # Paths in a batch: its arrays fit a processor's cache.
@@ -95,7 +95,7 @@ class Simulation:
         batch = Batch(self.capitals, count, self.horizon)
         self.started += count
         threshold = ROULETTE * max(float(self.danger(self.capitals[-1])), 1 / self.paths)
-        jumps = self.horizon * sum(flow.rate for flow in self.dynamics.flows)
+        jumps = self.horizon * sum(stream.rate for stream in self.dynamics.streams)
         budget = (count + OVERHEAD) * (MOST_STEPS + (1.1 * jumps if jumps <= MOST_JUMPS_TO_HORIZON else 0))
         work = 0
         while work < budget:

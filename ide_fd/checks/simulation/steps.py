@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 
 # Bounds on b²h and |a|h in a step of length h. They keep the error in the mean of ∫ 1/Z below 1e-5 of it.
@@ -40,7 +40,7 @@ class Step(NamedTuple):
 def step(dynamics: Dynamics, generator: np.random.Generator, surplus: Array, limit: Array | float) -> Step:
     """Move each path to its next jump, but for no longer than `limit` or than accuracy allows."""
     count = surplus.size
-    rate = sum(flow.rate for flow in dynamics.flows)
+    rate = sum(stream.rate for stream in dynamics.streams)
     # Waiting times have no memory, so one that is cut short is simply drawn anew in the next step.
     wait = generator.standard_exponential(count) / rate if rate else np.full(count, np.inf)
     time = np.minimum(wait, np.minimum(limit, _longest(dynamics, surplus)))
@@ -107,7 +107,7 @@ def _jumps(dynamics: Dynamics, generator: np.random.Generator, due: Array) -> Ar
         down = due & (generator.random(due.size) * (claims.rate + gains.rate) < claims.rate)
         up = due & ~down
     jumps = np.zeros(due.size)
-    for flow, chosen, sign in ((claims, down, -SHAVED), (gains, up, 1.0)):
-        if flow and (count := int(np.count_nonzero(chosen))):
-            jumps[chosen] = sign * flow.law.draw(generator, count)
+    for stream, chosen, sign in ((claims, down, -SHAVED), (gains, up, 1.0)):
+        if stream and (count := int(np.count_nonzero(chosen))):
+            jumps[chosen] = sign * stream.law.draw(generator, count)
     return jumps

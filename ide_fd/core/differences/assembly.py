@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, extrapolation, windows
 from ide_fd.core.differences.kernels import Quadrature, kernel_rows
 from ide_fd.core.problem import ABOVE, BELOW, Problem, Side, sample
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import interpolation, stencil
 from ide_fd.numerics.system import System
 

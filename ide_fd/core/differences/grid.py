@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.cuts import Span
 from ide_fd.core.problem import ABOVE, BELOW
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import Coordinate, Rational, stretched
 from ide_fd.numerics.rules import interpolation
 

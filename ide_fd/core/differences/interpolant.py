@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.cuts import Approximation
 from ide_fd.core.differences.assembly import Discretization
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, windows
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import taylor
 
 WINDOW = range(-HIGHEST_ORDER // 2, HIGHEST_ORDER // 2 + 2)  # centred on the cell after the node

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
 from ide_fd.core.problem import BELOW, Kernel, Problem
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import gauss, graded, interpolation
 
 BLOCK = 20  # cells

@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
 from ide_fd.core.panels.kernels import Convolutions, general_blocks
 from ide_fd.core.panels.piecewise import Piecewise, shapes
 from ide_fd.core.problem import ABOVE, BELOW, Kernel, Problem, Side, sample
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, legendre
 from ide_fd.numerics.system import System

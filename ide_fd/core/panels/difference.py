@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.estimate import Comparison
 from ide_fd.core.panels.mesh import NARROWEST
 from ide_fd.core.panels.piecewise import Piecewise
+from ide_fd.numerics.arrays import Array
 
 SINGULAR_SAFETY = 10.0  # for x^0.1 at an edge, which two degrees approximate almost equally badly
 AFTER_A_KINK = 0.4  # of a Legendre coefficient: what the next ones come to, when they fall only like a power

@@ -7,9 +7,9 @@ import functools
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.problem import BELOW, Kernel, Side
-from ide_fd.numerics.projection import Projection, batches
+from ide_fd.numerics.arrays import Array, batches
+from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, graded, legendre
 
 PAIRS = 2_000  # of panels at a time, so that the temporaries stay small

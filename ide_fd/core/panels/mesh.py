@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.cuts import Span, stretched_features
 from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.core.problem import ABOVE, BELOW, Problem
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import stretched
 
 NARROWEST = 2.0**-46  # of its place: a narrower panel has too few floats in it

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.core.cuts import Approximation
 from ide_fd.core.problem import Problem
+from ide_fd.numerics.arrays import Array
 
 series = np.polynomial.legendre
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.cuts import Span
 from ide_fd.core.estimate import Comparison, Result
 from ide_fd.core.panels.assembly import Discretization, Tables
 from ide_fd.core.panels.difference import compared, own_part
 from ide_fd.core.panels.mesh import first_edges, out_to_cuts, split
 from ide_fd.core.problem import Problem
+from ide_fd.numerics.arrays import Array
 
 MOST_UNKNOWNS = 5_600  # the matrix, its factors and the kernel's blocks then take 0.7 GB
 MOST_UNKNOWNS_IN_TIME = 3_600  # marching needs two complex factorizations

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Curve, Tolerance
+from ide_fd.core.curve import Curve, Tolerance
 from ide_fd.core.estimate import Result
 from ide_fd.core.panels.solver import Effort, solve_on_panels
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.problem import ruin_equation
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.dynamics import Dynamics, Stream
 
 ATOMS = 128  # of equal weight stand for a law: enough to tell a lattice
 WAVE_STEP = 0.1
@@ -41,8 +42,8 @@ def with_moving_features(result: Result, dynamics: Dynamics, horizon: float | No
 
 def ripple_time(dynamics: Dynamics, horizon: float) -> float:
     """The height of the ripple over the rate of ruin; 0 if no wave outlasts the jumps and the noise."""
-    laws = [_equal_atoms(flow) for flow in dynamics.flows]
-    rate = sum(flow.leaving_rate for flow in dynamics.flows)
+    laws = [_equal_atoms(stream) for stream in dynamics.streams]
+    rate = sum(stream.leaving_rate for stream in dynamics.streams)
     if not dynamics.c or sum(atomic for _, atomic in laws) <= rate / 2:
         return 0.0
     amounts = np.concatenate([atoms for atoms, _ in laws])
@@ -65,13 +66,13 @@ def ripple_time(dynamics: Dynamics, horizon: float) -> float:
     return float((fading * height * np.minimum(1 / (waves * abs(dynamics.c)), horizon)).max(initial=0))
 
 
-def _equal_atoms(flow: Flow) -> tuple[Array, float]:
-    """Amounts of equal weight that stand for a flow's atoms, and the rate at which those come."""
-    atoms, masses = flow.law.atoms
+def _equal_atoms(stream: Stream) -> tuple[Array, float]:
+    """Amounts of equal weight that stand for a stream's atoms, and the rate at which those come."""
+    atoms, masses = stream.law.atoms
     if not atoms.size:
         return atoms, 0.0
     levels = (np.arange(ATOMS) + 0.5) / ATOMS * masses.sum()
-    return atoms[np.searchsorted(np.cumsum(masses), levels)], flow.rate * float(masses.sum())
+    return atoms[np.searchsorted(np.cumsum(masses), levels)], stream.rate * float(masses.sum())
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Curve
+from ide_fd.core.curve import Curve
 from ide_fd.core.problem import End, Problem
+from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import FLOAT_RANGE
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.generator import at_zero, generator, vanishing

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Array, Curve, Function, Tolerance, pointwise
+from ide_fd.core.curve import Curve, Tolerance
 from ide_fd.core.panels.solver import Effort, solve_on_panels
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem, warn_of_shortfall
 from ide_fd.errors import AccuracyWarning, ModelError, number
+from ide_fd.numerics.arrays import Array, Function, pointwise
 from ide_fd.quantities.ruin.moving import with_moving_features
 from ide_fd.quantities.ruin.problem import RuinEquation, ruin_equation, safe_capital
 from ide_fd.risk.model import RiskModel

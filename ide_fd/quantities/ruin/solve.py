@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ide_fd.core.curve import Array, Constant, Tolerance
+from ide_fd.core.curve import Constant, Tolerance
 from ide_fd.core.differences.grid import HIGHEST_ORDER
 from ide_fd.core.scheme import Family, Scheme
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem, warn_of_shortfall
 from ide_fd.errors import ModelError, number
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.moving import with_moving_features
 from ide_fd.quantities.ruin.problem import ruin_equation
 from ide_fd.quantities.ruin.solution import RuinSolution
@@ -67,7 +68,7 @@ def solve(
         if why := not_covered(dynamics) if horizon is None else "it has no finite horizon":
             raise ModelError(f'the method "ode" does not cover this model: {why}. The methods "auto" and "fd" do')
         solution = RuinSolution(model, horizon, method, None, ode_ruin(dynamics, tolerance), tolerance)
-    elif not (dynamics.flows or dynamics.b or dynamics.sigma):  # nothing is random, so ψ steps from 1 to 0
+    elif not (dynamics.streams or dynamics.b or dynamics.sigma):  # nothing is random, so ψ steps from 1 to 0
         curve = ruin_equation(dynamics, horizon).in_capital(Constant(1.0))
         solution = RuinSolution(model, horizon, named, None, curve, tolerance)
     else:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
-from ide_fd.risk.laws.base import BOUNDED, BULK_LEVELS, Decay, Law
+from ide_fd.numerics.arrays import Array, Function
+from ide_fd.risk.laws.base import BOUNDED, DECILE_LEVELS, Decay, Law
 from ide_fd.risk.laws.remainder import Remainder, running_sum
 
 
@@ -64,10 +64,10 @@ class Atoms(Law):
         return self.atoms[0]
 
     @cached_property
-    def bulks(self) -> Array:
+    def deciles(self) -> Array:
         if self.upper == 0:
             return np.empty((0, 3))
-        return np.asarray(self._values[np.searchsorted(-self._tails[1:], -BULK_LEVELS * self.sf(np.zeros(1)))][None])
+        return np.asarray(self._values[np.searchsorted(-self._tails[1:], -DECILE_LEVELS * self.sf(np.zeros(1)))][None])
 
     @property
     def upper(self) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.numerics.arrays import Array, Function
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Decay:
 
 
 BOUNDED = Decay(math.inf, None, math.inf)
-BULK_LEVELS = np.array([0.9, 0.5, 0.1])  # P(X > y | X > 0) at the three points of a bulk
+DECILE_LEVELS = np.array([0.9, 0.5, 0.1])  # P(X > y | X > 0) at the first, the fifth and the ninth decile
 
 
 class Law(ABC):
@@ -58,7 +58,7 @@ class Law(ABC):
 
     @property
     @abstractmethod
-    def bulks(self) -> Array:
+    def deciles(self) -> Array:
         """Where the positive amounts lie: a row for each component, with its 10%, 50% and 90% quantiles."""
 
     @property

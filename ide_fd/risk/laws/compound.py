@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
-from ide_fd.risk.laws.base import BOUNDED, BULK_LEVELS, Decay, Law
+from ide_fd.numerics.arrays import Array, Function
+from ide_fd.risk.laws.base import BOUNDED, DECILE_LEVELS, Decay, Law
 from ide_fd.risk.laws.tails import crossings
 
 SAME_INDEX = 1e-8  # measured power indices that differ by less are one
@@ -49,8 +49,8 @@ class Mixed(Law):
         return np.unique(np.concatenate([law.breaks for _, law in self.parts]))
 
     @cached_property
-    def bulks(self) -> Array:
-        return np.concatenate([law.bulks for _, law in self.parts])
+    def deciles(self) -> Array:
+        return np.concatenate([law.deciles for _, law in self.parts])
 
     @property
     def upper(self) -> float:
@@ -123,14 +123,14 @@ class Layered(Law):
         return np.asarray(points[(points > 0) & (points < math.inf)])
 
     @cached_property
-    def bulks(self) -> Array:
+    def deciles(self) -> Array:
         if self.upper == 0:
             return np.empty((0, 3))
         if self.deductible == 0:
-            return np.asarray(np.minimum(self.whole.bulks, self.limit))
+            return np.asarray(np.minimum(self.whole.deciles, self.limit))
         if type(self.whole) is Mixed:
-            return np.concatenate([Layered(law, self.deductible, self.limit).bulks for _, law in self.whole.parts])
-        return np.asarray(np.minimum(crossings(self.sf, BULK_LEVELS * self.sf(np.zeros(1))), self.upper)[None])
+            return np.concatenate([Layered(law, self.deductible, self.limit).deciles for _, law in self.whole.parts])
+        return np.asarray(np.minimum(crossings(self.sf, DECILE_LEVELS * self.sf(np.zeros(1))), self.upper)[None])
 
     @cached_property
     def upper(self) -> float:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
-from ide_fd.risk.laws.base import BULK_LEVELS, Decay, Law
+from ide_fd.numerics.arrays import Array, Function
+from ide_fd.risk.laws.base import DECILE_LEVELS, Decay, Law
 from ide_fd.risk.laws.remainder import Remainder
 from ide_fd.risk.laws.survival import Form
 
@@ -89,7 +89,7 @@ class Continuous(Law):
             return min(hi, self.upper), 0.0
         end = max(lo, min(self.loc + self.scale * self.form.horizon, 1e290))
         power = self.decay.index < math.inf
-        near = max(end * 1e-20, math.sqrt(end) * math.sqrt(self.bulks[0, 2])) if power else end * 0.99
+        near = max(end * 1e-20, math.sqrt(end) * math.sqrt(self.deciles[0, 2])) if power else end * 0.99
         before, last = f(np.array([near, end]))
         if last == 0:
             return end, 0.0
@@ -99,8 +99,8 @@ class Continuous(Law):
 
     def _edges(self, f: Function, lo: float, end: float, *, trim: bool) -> Array:
         """First panels for f on [lo, end], which widen from lo. `trim` drops the far ones that add nothing."""
-        steps = _LADDER[slice(*np.searchsorted(_LADDER, [1e-30 * min(self.bulks[0, 2], end - lo), end - lo]))]
-        marks = np.concatenate([self.breaks, self.bulks[0]])
+        steps = _LADDER[slice(*np.searchsorted(_LADDER, [1e-30 * min(self.deciles[0, 2], end - lo), end - lo]))]
+        marks = np.concatenate([self.breaks, self.deciles[0]])
         y = np.unique(np.concatenate([[lo, end], lo + steps, marks[(marks > lo) & (marks < end)]]))
         sizes = np.abs(f(y[1:])) * (y[1:] - lo)
         (matter,) = np.nonzero(~(sizes < _NEGLIGIBLE * sizes.max()))
@@ -117,9 +117,9 @@ class Continuous(Law):
         return np.asarray(points[(points > 0) & (points < math.inf)])
 
     @cached_property
-    def bulks(self) -> Array:
+    def deciles(self) -> Array:
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip(self.loc + self.scale * self.form.bulk, 1e-300, 1e300)[None])
+            return np.asarray(np.clip(self.loc + self.scale * self.form.deciles, 1e-300, 1e300)[None])
 
     @property
     def upper(self) -> float:
@@ -142,11 +142,11 @@ class Continuous(Law):
     def is_exponential(self) -> bool:
         if len(self.breaks) or not 0 < self.mean < math.inf:
             return False
-        levels = np.append(BULK_LEVELS, [1e-3, 1e-30])
+        levels = np.append(DECILE_LEVELS, [1e-3, 1e-30])
         return bool((np.abs(self.sf(-self.mean * np.log(levels)) / levels - 1) < 1e-12).all())
 
     def describe(self) -> str:
-        return f"a continuous law with the median {self.bulks[0, 1]:.6g}"
+        return f"a continuous law with the median {self.deciles[0, 1]:.6g}"
 
     @property
     def key(self) -> Hashable:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ide_fd.errors import ModelError, number
+from ide_fd.risk.laws.signatures import parameter_defaults, shape_names
 from ide_fd.risk.laws.sizes import Size, as_law
 
 # The shapes tried for a given cv. They crowd toward 2 and 4, where variances begin to exist, and toward 0.5 and 1.
@@ -26,22 +27,6 @@ def family(name: str) -> Any:
     near = difflib.get_close_matches(str(name)[:100].lower(), known, n=1)
     remedy = f"did you mean {near[0]!r}?" if near else "give a name such as expon, gamma, lognorm or lomax"
     raise ModelError(f"{name!r:.60} is not a distribution of scipy.stats: {remedy}")
-
-
-def shape_names(dist: Any) -> list[str]:
-    """The names of a family's shape parameters."""
-    return (dist.shapes or "").replace(",", " ").split()
-
-
-def parameter_defaults(dist: Any) -> dict[str, float]:
-    """The parameters that a family has besides its shapes, with their defaults."""
-    return {"loc": 0.0} if hasattr(dist, "pmf") else {"loc": 0.0, "scale": 1.0}
-
-
-def parameters_of(frozen: Any) -> dict[str, Any]:
-    """Every parameter of a frozen distribution by name: the shapes, then loc and scale."""
-    given = dict.fromkeys(shape_names(frozen.dist)) | parameter_defaults(frozen.dist)
-    return {**given, **dict(zip(given, frozen.args, strict=False)), **frozen.kwds}
 
 
 def named(name: str, /, **parameters: float) -> Any:

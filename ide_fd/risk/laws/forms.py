@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ide_fd.core.curve import Array, Function
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.laws.remainder import running_sum
 from ide_fd.risk.laws.survival import Form, from_density, from_distribution
 

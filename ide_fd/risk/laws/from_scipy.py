@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import AccuracyWarning, ModelError, number
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import Mixed
 from ide_fd.risk.laws.continuous import Continuous
-from ide_fd.risk.laws.families import parameter_defaults, parameters_of, shape_names
 from ide_fd.risk.laws.forms import (
     MEANS,
     builtin_form,
@@ -26,6 +25,7 @@ from ide_fd.risk.laws.forms import (
 )
 from ide_fd.risk.laws.lattice import NEGLIGIBLE, Lattice
 from ide_fd.risk.laws.pickling import portable
+from ide_fd.risk.laws.signatures import parameter_defaults, parameters_of, shape_names
 from ide_fd.risk.laws.survival import Form, from_density
 
 
@@ -146,7 +146,7 @@ def _new_style(size: Any) -> Law:
         form = Form(float(lower), float(upper), ccdf, pdf, logpdf, isf=iccdf)
         law = _Continuous(from_density(form, has_sf=True))
     # Its text may leave out digits, or be shared by two formulas; some values of the law tell them apart.
-    law.source, law.label, law.identity = size, label, (repr(size), law.bulks.tobytes(), law.mean)
+    law.source, law.label, law.identity = size, label, (repr(size), law.deciles.tobytes(), law.mean)
     return law
 
 

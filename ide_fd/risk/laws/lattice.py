@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.laws.atoms import Atoms
-from ide_fd.risk.laws.base import BOUNDED, BULK_LEVELS, Decay, Law
+from ide_fd.risk.laws.base import BOUNDED, DECILE_LEVELS, Decay, Law
 from ide_fd.risk.laws.compound import Mixed
 from ide_fd.risk.laws.continuous import Continuous
 from ide_fd.risk.laws.survival import Form, tabulate
@@ -58,10 +58,10 @@ class Lattice(Mixed):
         return self.atoms[0]
 
     @cached_property
-    def bulks(self) -> Array:
+    def deciles(self) -> Array:
         if self.parts[0][0] > 1 - 1e-9:
-            return self.parts[0][1].bulks
-        return np.asarray(crossings(self.sf, BULK_LEVELS * self.sf(np.zeros(1)))[None])
+            return self.parts[0][1].deciles
+        return np.asarray(crossings(self.sf, DECILE_LEVELS * self.sf(np.zeros(1)))[None])
 
     @property
     def upper(self) -> float:
@@ -72,7 +72,7 @@ class Lattice(Mixed):
         if self.upper < math.inf:
             return BOUNDED
         with np.errstate(all="ignore"):
-            return measure_decay(self._logpmf, min(self.bulks[0, 2] - self._loc + 1, 1e100))
+            return measure_decay(self._logpmf, min(self.deciles[0, 2] - self._loc + 1, 1e100))
 
 
 class _Rounded(Continuous):

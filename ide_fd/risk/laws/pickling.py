@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array
 
 
 def portable(size: Any) -> Any:

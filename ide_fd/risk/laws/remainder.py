@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.numerics.arrays import Array, Function
 
 DEGREE = 16
 TOLERANCE = 2e-14  # on the last Chebyshev coefficients of a panel; the integral itself is then at round-off

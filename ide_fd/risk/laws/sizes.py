@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Array
 from ide_fd.errors import ModelError, number
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import Layered, Mixed

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Array, Function
 from ide_fd.errors import AccuracyWarning, ModelError
-from ide_fd.risk.laws.base import BOUNDED, BULK_LEVELS, Decay
+from ide_fd.numerics.arrays import Array, Function
+from ide_fd.risk.laws.base import BOUNDED, DECILE_LEVELS, Decay
 from ide_fd.risk.laws.remainder import Remainder
 from ide_fd.risk.laws.tails import HEAVY, TINY, crossings, measure_decay
 
@@ -62,9 +62,9 @@ class Form:
         return self.lower + crossings(lambda x: self.survival(self.lower + x), levels, rounds, splits)
 
     @cached_property
-    def bulk(self) -> Array:
+    def deciles(self) -> Array:
         with np.errstate(all="ignore"):
-            return self.isf(BULK_LEVELS) if self.isf else self.beyond(BULK_LEVELS)
+            return self.isf(DECILE_LEVELS) if self.isf else self.beyond(DECILE_LEVELS)
 
     @cached_property
     def horizon(self) -> float:
@@ -76,19 +76,19 @@ class Form:
         if self.upper < math.inf:
             return BOUNDED
         with np.errstate(all="ignore"):
-            return self.known_decay or measure_decay(self.logpdf, min(max(self.bulk[2], 1e-100), 1e100))
+            return self.known_decay or measure_decay(self.logpdf, min(max(self.deciles[2], 1e-100), 1e100))
 
 
 def from_density(form: Form, *, has_sf: bool) -> Form:
     """`form` with a tabulated survival function. `has_sf` says that its own is a formula to fall back on."""
     table, mass = tabulate(form, per_octave=1)
     if not abs(mass - 1) <= WHOLE and not (has_sf and mass > 0.999):  # the first search may have stepped over a peak
-        table, mass = tabulate(form, 1, form.bulk) if has_sf else tabulate(form, per_octave=64)
+        table, mass = tabulate(form, 1, form.deciles) if has_sf else tabulate(form, per_octave=64)
     if abs(mass - 1) <= WHOLE:
         return table
     # A density that is infinite at an end other than 0 has mass between that end and the next float.
     if has_sf and mass > 1e-3 and not (abs(mass - 1) < 1e-10 and _cancels(form)):
-        x = np.append(table.bulk, form.lower + (table.bulk[0] - form.lower) * np.array([1e-3, 0.3, 0.7]))
+        x = np.append(table.deciles, form.lower + (table.deciles[0] - form.lower) * np.array([1e-3, 0.3, 0.7]))
         gap = np.abs(form.survival(x) - table.survival(x)).max()
         if gap < 2 * abs(mass - 1) + 1e-6:  # else its own is a numerical integral that missed the peak
             return replace(form, kinks=table.kinks)
@@ -109,10 +109,12 @@ def from_distribution(form: Form, signed_cdf: Function) -> Form:
         return np.asarray(np.imag(signed_cdf(x + 1e-10j * x)) / (1e-10 * x))
 
     try:
-        far = form.bulk[2] * 1.1 ** np.arange(2000)
+        far = form.deciles[2] * 1.1 ** np.arange(2000)
         if form.upper < math.inf or not ((slope(far) < 0).any() or _is_rough(far * slope(far))):
             table, mass = tabulate(replace(form, pdf=slope, logpdf=lambda x: np.log(slope(x))), per_octave=1)
-            if abs(mass - 1) <= WHOLE and np.allclose(table.survival(form.bulk), form.survival(form.bulk), 0, WHOLE):
+            if abs(mass - 1) <= WHOLE and np.allclose(
+                table.survival(form.deciles), form.survival(form.deciles), 0, WHOLE
+            ):
                 return table
     except (TypeError, ValueError):
         pass  # the formula takes no complex numbers
@@ -124,7 +126,9 @@ def from_distribution(form: Form, signed_cdf: Function) -> Form:
     if _cancels(form):
         result = _extrapolated(form)
     else:
-        result = replace(form, known_decay=measure_decay(lambda x: np.log(form.survival(x)), form.bulk[2], is_sf=True))
+        result = replace(
+            form, known_decay=measure_decay(lambda x: np.log(form.survival(x)), form.deciles[2], is_sf=True)
+        )
     return replace(result, pdf=difference)
 
 
@@ -222,7 +226,7 @@ def _extrapolated(form: Form) -> Form:
         return replace(form, upper=float(f"{form.beyond(np.zeros(1))[0]:.12g}"))
     earlier, index = -np.diff(np.log(levels)) / np.diff(np.log(x))
     decay = Decay(round(float(index), 3), float(levels[2] * x[2] ** index), 0.0) if index < 1.02 * earlier else HEAVY
-    if x[2] > 1e3 * form.bulk[2]:
+    if x[2] > 1e3 * form.deciles[2]:
         message = f"a size is known only by its cdf, so its tail below {CANCELLED:g} is a guess: define _pdf or _sf too"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
 

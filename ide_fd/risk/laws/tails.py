@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Function
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.laws.base import Decay
 
 TINY = 1e-280  # below this a density or a probability may have passed through numbers that underflow

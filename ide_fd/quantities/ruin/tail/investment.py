@@ -14,14 +14,15 @@ import math
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Curve, Tolerance
+from ide_fd.core.curve import Curve, Tolerance
 from ide_fd.core.differences.solver import solve_by_differences
 from ide_fd.core.estimate import Result
 from ide_fd.core.panels.solver import Effort, solve_on_panels
 from ide_fd.core.problem import Problem
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.problem import ruin_equation
 from ide_fd.quantities.ruin.tail.tail import DOUBT, Tail, power_tail
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.tails import crossings
 
 RTOL = 1e-6
@@ -60,7 +61,7 @@ def _solve(problem: Problem, tolerance: Tolerance) -> Result:
 def _limit(dynamics: Dynamics, curve: Curve, floor: float) -> tuple[float, float]:
     """log C and an estimate of its error, from the largest capitals at which ψ is above the floor."""
     exponent = dynamics.gamma - 1
-    order = min([1.0, *(flow.law.decay.index for flow in dynamics.flows)])
+    order = min([1.0, *(stream.law.decay.index for stream in dynamics.streams)])
     grid = np.geomspace(1e-150, 1e150, 10_000)  # the unit of money is the user's
     grid = grid[: max(np.append(curve(grid) > floor, False).argmin(), 1)]
     u = grid[-1] * NODES ** (-1 / order)
@@ -94,9 +95,9 @@ def _log_series(dynamics: Dynamics, unit: float) -> Array:
     exponent, orders = dynamics.gamma - 1, np.arange(TERMS)
     moments = np.zeros(TERMS)  # of the business's losses in a unit of time, each over n! · unit^n
     moments[1:3] = -dynamics.c / unit, (dynamics.sigma / unit) ** 2 / 2
-    for flow, sign in ((dynamics.claims, 1), (dynamics.gains, -1)):
-        if flow:
-            moments[1:] += [sign**n * _moment(flow, n, unit) for n in range(1, TERMS)]
+    for stream, sign in ((dynamics.claims, 1), (dynamics.gains, -1)):
+        if stream:
+            moments[1:] += [sign**n * _moment(stream, n, unit) for n in range(1, TERMS)]
     series, logs = np.eye(TERMS)[0], np.zeros(TERMS)
     for j in range(1, TERMS):
         before = orders[:j]
@@ -106,14 +107,14 @@ def _log_series(dynamics: Dynamics, unit: float) -> Array:
     return logs
 
 
-def _moment(flow: Flow, n: int, unit: float) -> float:
+def _moment(stream: Stream, n: int, unit: float) -> float:
     """rate · E min(X/unit, 1)^n / n!"""
-    return flow.rate * flow.law.integral(lambda y: (y / unit) ** (n - 1), 0, unit) / unit / math.factorial(n - 1)
+    return stream.rate * stream.law.integral(lambda y: (y / unit) ** (n - 1), 0, unit) / unit / math.factorial(n - 1)
 
 
 def _length(dynamics: Dynamics, curve: Curve, grid: Array) -> float:
     """A capital over which all that is not the investment, nor one claim, fades. Means stop at the grid's end."""
-    turnover = abs(dynamics.c) + sum(grid[-1] * _moment(flow, 1, grid[-1]) for flow in dynamics.flows)
+    turnover = abs(dynamics.c) + sum(grid[-1] * _moment(stream, 1, grid[-1]) for stream in dynamics.streams)
     spread = np.trapezoid(curve(grid), grid) + dynamics.sigma / dynamics.b
     return float(2 * turnover / dynamics.b**2 + dynamics.gamma * spread)
 
@@ -130,7 +131,7 @@ def _extrapolated(x: Array, y: Array) -> Array:
 class _LargeClaims:
     """The integral in the formula, by its logarithm. Beyond the `end`, where F̄ underflows, a power continues it."""
 
-    def __init__(self, claims: Flow, b: float) -> None:
+    def __init__(self, claims: Stream, b: float) -> None:
         self.law, self.factor = claims.law, 2 * claims.rate / b**2
         # Just past the crossing, so that nothing is left of a last atom.
         self.end = min(float(crossings(self.law.sf, np.array([LAST_LEVEL]))[0]) * (1 + 1e-11), 1e250)

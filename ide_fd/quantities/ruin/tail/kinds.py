@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ide_fd.core.curve import Array
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.problem import safe_capital
 from ide_fd.quantities.ruin.tail.investment import investment_tail
 from ide_fd.quantities.ruin.tail.lundberg import lundberg_tail
 from ide_fd.quantities.ruin.tail.tail import Tail, power_log_tail, power_tail, scaled
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import SAME_INDEX
 from ide_fd.risk.laws.remainder import Remainder
@@ -37,7 +37,7 @@ def tail_of(model: RiskModel, horizon: float | None = None) -> Tail:
         return _discounted(dynamics, math.inf if horizon is None else horizon)
 
 
-def _heavy_claims(dynamics: Dynamics) -> Flow | None:
+def _heavy_claims(dynamics: Dynamics) -> Stream | None:
     return dynamics.claims if dynamics.claims and dynamics.claims.law.decay.rate == 0 else None
 
 
@@ -52,7 +52,7 @@ def _risky(dynamics: Dynamics) -> Tail:
     if (constant := claims.law.decay.constant) is None:
         return Tail("heavy", f"ψ(u) falls like u^−{exponent:.6g} times a slowly varying factor, {cause}")
     log_constant = math.log(2 * claims.rate / dynamics.b**2 / exponent) + math.log(constant)
-    return power_log_tail(exponent, log_constant, float(claims.law.bulks[:, 1].max()), cause)
+    return power_log_tail(exponent, log_constant, float(claims.law.deciles[:, 1].max()), cause)
 
 
 def _discounted(dynamics: Dynamics, time: float) -> Tail:
@@ -83,7 +83,7 @@ def _discounted(dynamics: Dynamics, time: float) -> Tail:
     return Tail("light", f"log ψ(u) ~ −{rate:.6g} · u, as the claims' tail sets it; there is no Lundberg exponent")
 
 
-def _integrated(dynamics: Dynamics, claims: Flow) -> Tail:
+def _integrated(dynamics: Dynamics, claims: Stream) -> Tail:
     """With no investment, one claim exceeds the capital and the income so far: ψ(u) ~ λ E(claim − u)⁺ / income."""
     decay, factor = claims.law.decay, claims.rate / dynamics.income
     if dynamics.gains and math.isinf(dynamics.income):
@@ -94,7 +94,7 @@ def _integrated(dynamics: Dynamics, claims: Flow) -> Tail:
     return Tail("heavy", text, _formula=partial(scaled, claims.law.stop_loss, factor))
 
 
-def _against_heavy_gains(claims: Flow, gains: Flow) -> Tail:
+def _against_heavy_gains(claims: Stream, gains: Stream) -> Tail:
     """Gains with no mean add up like a stable process, which spends a time in proportion to x^index below x."""
     down, up = claims.law.decay, gains.law.decay
     if down.constant is None or up.constant is None or up.index > 1 - SAME_INDEX:
@@ -116,7 +116,7 @@ def _like_claims(law: Law, factor: float) -> Tail:
     return Tail("heavy", text, _formula=partial(scaled, law.sf, factor))
 
 
-def _with_interest(claims: Flow, a: float, time: float, u: Array) -> Array:
+def _with_interest(claims: Stream, a: float, time: float, u: Array) -> Array:
     """λ ∫ F̄(u e^(at)) dt up to the time, as an integral over log y."""
     beyond = Remainder(lambda x: claims.law.sf(np.exp(x)), np.linspace(-700, 700, 351))
     start = np.log(np.clip(u, 1e-300, 1e300))

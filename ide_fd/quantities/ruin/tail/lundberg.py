@@ -17,11 +17,12 @@ from functools import partial
 
 import numpy as np
 
-from ide_fd.core.curve import Array, Tolerance
+from ide_fd.core.curve import Tolerance
 from ide_fd.core.solve import solve_problem
+from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.problem import ruin_equation
 from ide_fd.quantities.ruin.tail.tail import DOUBT, Tail, exponential_tail, scaled
-from ide_fd.risk.dynamics import Dynamics, Flow
+from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.remainder import Remainder
 from ide_fd.risk.laws.tails import crossings
@@ -41,7 +42,7 @@ def lundberg_tail(dynamics: Dynamics) -> Tail:
         return Tail("light", "ψ(u) falls exponentially, at a rate that hangs on claims too rare for floats")
     if not dynamics.claims:  # the surplus creeps down through every level, so ψ(u + v) = ψ(u) ψ(v)
         return exponential_tail(root, 1.0)
-    if not (dynamics.c or dynamics.sigma) and all(_is_discrete(flow.law) for flow in dynamics.flows):
+    if not (dynamics.c or dynamics.sigma) and all(_is_discrete(stream.law) for stream in dynamics.streams):
         return exponential_tail(root, None, "it is a staircase, which need not have a Cramér constant")
     slope = first.slope(root)
     # Beside the claims' own rate, the slope may also hang on the last digits of the root.
@@ -93,9 +94,9 @@ class _Cumulant:
         from scipy import optimize
 
         dynamics = self.dynamics
-        if not dynamics.flows:
+        if not dynamics.streams:
             return 2 * dynamics.c / dynamics.sigma**2
-        low = high = min(0.25 / max(flow.law.bulks.max() for flow in dynamics.flows), self.rate / 2)
+        low = high = min(0.25 / max(stream.law.deciles.max() for stream in dynamics.streams), self.rate / 2)
         while self(high) < 0:
             if high == self.rate:
                 return None
@@ -144,12 +145,12 @@ def _is_discrete(law: Law) -> bool:
     return math.isclose(law.atoms[1].sum(), law.sf(np.zeros(1))[0], rel_tol=1e-9)
 
 
-def _gains_term(dynamics: Dynamics, gains: Flow, root: float) -> tuple[float, float]:
+def _gains_term(dynamics: Dynamics, gains: Stream, root: float) -> tuple[float, float]:
     """λ₁R ∫ ψ(s) ∫ e^(−Rv) Ḡ(s + v) dv ds and its error, by the trapezoidal rule in log s."""
     curve = solve_problem(ruin_equation(dynamics).problem, TOLERANCE)[0]
     end, breaks = REACH / root, gains.law.breaks
     # Both factors are continuous, so with steps of 1e-3 even a kink costs only 1e-7.
-    s, step = np.exp(np.arange(math.log(1e-10 * min(1 / root, gains.law.bulks.min())), math.log(end), 1e-3)), 1e-3
+    s, step = np.exp(np.arange(math.log(1e-10 * min(1 / root, gains.law.deciles.min())), math.log(end), 1e-3)), 1e-3
     edges = np.unique(np.concatenate([s[::1000], breaks[breaks < end], [end, 2 * end]]))
     inner = np.exp(root * s) * Remainder(lambda y: np.exp(-root * y) * gains.law.sf(y), edges)(s)
     weights = gains.rate * root * step * s * inner

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Array, Function, pointwise
+from ide_fd.numerics.arrays import Array, Function, pointwise
 
 DOUBT = 3e-6  # the largest estimated relative error of a number that is given; 1e-5 is promised
 LOG_RANGE = 708.0  # e^±708 are the last floats with all their digits
