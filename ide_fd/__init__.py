@@ -4,19 +4,25 @@ The names below are the whole public surface.
 """
 
 from ide_fd.checks.simulation import simulate
+from ide_fd.core.solution import Solution
 from ide_fd.equations.equation import Convolution, Dirichlet, Equation, Limit, Robin
-from ide_fd.equations.solution import solve_ide
+from ide_fd.equations.solve import solve_ide
 from ide_fd.errors import AccuracyWarning, ModelError
 from ide_fd.files.model_file import load_model
 from ide_fd.quantities.best_share import best_share
 from ide_fd.quantities.dividends import dividends
 from ide_fd.quantities.gerber_shiu import gerber_shiu
-from ide_fd.quantities.ruin.solve import discretize, solve
+from ide_fd.quantities.ruin.solution import RuinSolution
+from ide_fd.quantities.ruin.solve import solve
 from ide_fd.risk.laws import Layer, Mixture, Sample
 from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd.studies.budget import error_budget
 from ide_fd.studies.compare import compare
-from ide_fd.studies.convergence import convergence, error_budget
+from ide_fd.studies.convergence import convergence
+from ide_fd.studies.discretize import discretize
 from ide_fd.studies.sweep import sweep
+
+__version__ = "1.1.0"
 
 __all__ = [
     "AccuracyWarning",
@@ -31,7 +37,9 @@ __all__ = [
     "ModelError",
     "RiskModel",
     "Robin",
+    "RuinSolution",
     "Sample",
+    "Solution",
     "best_share",
     "compare",
     "convergence",

@@ -2,6 +2,12 @@
 
 import math
 import numbers
+import sys
+import warnings
+from types import FrameType
+
+# The package, and the libraries through which it calls itself.
+NOT_THE_CALLER = {"ide_fd", "contextlib", "dataclasses", "functools", "numpy", "scipy"}
 
 
 class ModelError(ValueError):
@@ -10,6 +16,15 @@ class ModelError(ValueError):
 
 class AccuracyWarning(UserWarning):
     """A result may lie outside the tolerance that was asked for. The message says what was reached, and why."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that has called the package, however deep the call has gone since."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in NOT_THE_CALLER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def number(

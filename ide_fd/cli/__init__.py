@@ -11,7 +11,8 @@ from ide_fd.cli.parser import parser
 from ide_fd.cli.report import Answer
 from ide_fd.errors import ModelError
 from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
-from ide_fd.output.tables import Tabular, check_writable, write_whole
+from ide_fd.output.tables import Tabular
+from ide_fd.output.writing import check_writable, write_whole
 
 __all__ = ["main"]
 

@@ -12,10 +12,11 @@ from ide_fd.cli import capitals
 from ide_fd.cli.cluster import dask_client
 from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
 from ide_fd.cli.report import Answer, Report, curve, one_panel
-from ide_fd.equations.solution import Solution
+from ide_fd.core.solution import Solution
 from ide_fd.errors import ModelError
+from ide_fd.output.cells import cell, supported, with_errors
 from ide_fd.output.plots import mark_target, ruin_label
-from ide_fd.output.tables import cell, rounded_up, supported
+from ide_fd.output.ranges import up_to
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.risk.model import RiskModel
 from ide_fd.studies.sweep import SweepInterrupted
@@ -87,7 +88,7 @@ def gerber_shiu(model: RiskModel, options: Namespace, progress: Progress) -> Ans
 
 def dividends(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
     value = ide_fd.dividends(model, options.barrier, options.discount, options.rtol, options.atol)
-    u = options.capital or capitals.up_to(options.barrier)
+    u = options.capital or up_to(options.barrier)
     terms = {"barrier": options.barrier, "discount": options.discount}
     return _values(model, options, value, u, terms, "expected present value of the dividends")
 
@@ -166,11 +167,7 @@ def _rows(
 ) -> tuple[dict[str, list[Any]], dict[str, list[str]]]:
     """Columns for programs, and for readers."""
     data = {"capital": capital, name: list(map(float, values)), "error": list(map(float, errors))}
-    return data, {
-        "capital": [cell(u, 10) for u in capital],
-        name: list(map(supported, data[name], data["error"])),
-        "error": list(map(rounded_up, data["error"])),
-    }
+    return data, with_errors(data)
 
 
 def _values(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from ide_fd import __version__
 from ide_fd.cli.console import print_result
 from ide_fd.cli.values import amount, finite, output, probability, real, variation, whole
 from ide_fd.errors import ModelError
@@ -24,9 +25,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version  # slow to load
-
-        print_result(f"ide-fd {version('ide-fd')}\n")
+        print_result(f"ide-fd {__version__}\n")
         parser.exit()
 
 

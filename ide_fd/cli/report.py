@@ -6,10 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ide_fd.output.plots import CAPITAL, axes, new_figure
-from ide_fd.output.tables import Tabular, aligned
+from ide_fd.output.cells import aligned
+from ide_fd.output.plots import CAPITAL, axes, draw_function, new_figure
+from ide_fd.output.tables import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,13 +72,4 @@ def one_panel(draw: Callable[["Axes"], object], label: str | None = None, title:
 
 def curve(function: Callable[[Any], Any], capital: list[float], label: str, title: str) -> Callable[[], "Figure"]:
     """A figure on demand, of a function from 0 to the largest capital, with the table's rows as dots."""
-
-    def draw(ax: "Axes") -> None:
-        u = np.union1d(np.linspace(min(*capital, 0), max(capital), 400), capital)
-        least = min((value for value in capital if value > 0), default=np.inf)
-        if max(capital) > 200 * least:  # a linear axis would squeeze most rows into its corner
-            u = np.union1d(u, np.geomspace(least, max(capital), 400))
-            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(least)), linscale=0.5)
-        ax.plot(u, function(u), marker="o", ms=4, markevery=np.searchsorted(u, capital).tolist())
-
-    return one_panel(draw, label, title)
+    return one_panel(lambda ax: draw_function(ax, function, capital, dots=True), label, title)

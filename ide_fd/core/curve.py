@@ -5,26 +5,19 @@ from typing import Protocol
 
 import numpy as np
 
-from ide_fd.errors import ModelError, number
+from ide_fd.core.tolerance import Shortfall
 from ide_fd.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class Tolerance:
-    """The promise |error| ≤ atol + rtol · |y|."""
+class Stats:
+    """What a solve took: the `unknowns` of its last linear system, and its `rounds` of refinement.
 
-    rtol: float = 1e-6
-    atol: float = 1e-10
+    Both are 0 where a formula or an ODE reduction gave the result.
+    """
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "rtol", number("rtol", self.rtol, at_least=0))
-        object.__setattr__(self, "atol", number("atol", self.atol, at_least=0))
-        if self.rtol == self.atol == 0:
-            raise ModelError("rtol and atol are both 0: give at least one of them a positive value")
-
-    def allowed(self, y: Array) -> Array:
-        """The largest error that the promise allows beside the values y. Never 0, so that it can divide."""
-        return np.maximum(self.atol + self.rtol * np.abs(y), 1e-300)
+    unknowns: int = 0
+    rounds: int = 0
 
 
 class Curve(Protocol):
@@ -38,8 +31,11 @@ class Curve(Protocol):
         """An estimate of |computed − true| that errs on the high side."""
 
     @property
-    def shortfall(self) -> str | None:
-        """What was reached and why, if the tolerance was not met; else None."""
+    def shortfall(self) -> Shortfall | None:
+        """What was reached and why, if the tolerance was not met."""
+
+    @property
+    def stats(self) -> Stats: ...
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,8 @@ class Constant:
     """A `Curve` that is known exactly."""
 
     value: float
-    shortfall: str | None = None
+    shortfall = None
+    stats = Stats()
 
     def __call__(self, x: Array) -> Array:
         return np.full(len(x), self.value)

@@ -1,125 +1,141 @@
-"""The error of a solution, judged by a rougher companion, and the result that carries it."""
+"""The error of a solution, estimated by its distance from a companion: a rougher solution of the same problem.
+
+As with local extrapolation in ODE solvers, the finer solution is returned, and the error of the rougher is reported
+(Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, II.4).
+"""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.core.cuts import WITNESS, Approximation, Span
-from ide_fd.core.problem import ABOVE, BELOW, Side
+from ide_fd.core.approximation import Approximation
+from ide_fd.core.cuts import TRIAL_CUT, Cuts
+from ide_fd.core.problem import ABOVE, BELOW, SIDES, Side
+from ide_fd.core.tolerance import TINY, Status, Tolerance
 from ide_fd.numerics.arrays import Array
-from ide_fd.numerics.coordinates import stretched
+from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched
 
 ROUND_OFF = 2e-13  # relative: what the largest systems lose, and a companion may lose alike
 SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
+NO_DIGIT = 1e100  # stands for the difference where a solution is not finite
+BESIDE_CUSP = 1e-3  # of its place: further from a cusp, a rounding of x does nothing to speak of
+SLOWEST_FADING = 0.97  # changes of y that do not shrink are summed as if they did at this rate: to 32 times the last
+FALL_SLACK = 1.2  # a tail may end this many times below the course that it was on, before the closure is blamed
+FALL_SAFETY = 1.5  # the true tail lies above that course if it bends toward a slower power
 
 
 @dataclass(frozen=True)
-class Result:
-    """A `Curve` from one of the two discretizations."""
+class ErrorEstimate:
+    """The error of every component in every cell, as a ratio to the tolerance.
 
-    approximation: Approximation
+    It has a part that a finer grid would lower, and parts that are the same in all cells and that it would not.
+    """
+
     tolerance: Tolerance
-    shares: Array  # the estimated error in each cell, as a share of the tolerance there
-    largest_error: float
-    defect: float = 0.0  # the part of every share that is not the grid's
-    cause: str = ""
+    of_grid: Array  # for each component and cell
+    largest_of_grid: float  # as an absolute error
+    size: float  # the largest |y|
+    of_cuts: tuple[float, float] = (0.0, 0.0)
+    others: Mapping[Status, float] = field(default_factory=dict)  # by their causes
 
-    @property
+    @cached_property
+    def floors(self) -> dict[Status, float]:
+        return {Status.TRUNCATED: sum(self.of_cuts), **self.others}
+
+    @cached_property
+    def ratios(self) -> Array:
+        return self.of_grid + sum(self.floors.values())
+
+    @cached_property
     def worst(self) -> float:
-        return float(self.shares.max())
+        return float(self.ratios.max())
 
-    def explained(self, cause: str) -> "Result":
-        """The result as a solver hands it over, with the cause of its shortfall if it has one."""
-        if self.worst <= 1:
-            return self
-        if self.defect > self.worst / 2:
-            return replace(self, cause="the solution nears its limit too slowly for floats, or a function is too noisy")
-        if self.approximation.problem.time is not None:
-            cause += "; a front or a kink that moves with time is met only by a tolerance that much looser"
-        return replace(self, cause=cause)
+    @cached_property
+    def largest_error(self) -> float:
+        floor = sum(self.floors.values()) * float(self.tolerance.allowed(np.array(self.size)))
+        return self.largest_of_grid + min(floor, self.size)
 
     @property
-    def shortfall(self) -> str | None:
-        if self.worst <= 1:
-            return None
-        place = self.approximation.edges[np.argmax(self.shares)]
-        return (
-            f"the estimated error is up to {self.worst:.3g} times the tolerance (near {place:.4g}), "
-            f"and at most {self.largest_error:.2g} anywhere{self.cause and ': '}{self.cause}"
-        )
+    def has_digits(self) -> bool:
+        return self.largest_error < self.size
 
-    def __call__(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self.approximation(x)
-
-    def derivative(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self.approximation.derivative(x)
-
-    def error(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            y = self.approximation(x)
-            share = self.shares[np.searchsorted(self.approximation.edges[1:-1], x)]
-            return np.asarray(np.minimum(share * self.tolerance.allowed(y), self.largest_error))
+    def plus(self, cause: Status, relative_error: float) -> "ErrorEstimate":
+        """With a further error everywhere, which is given as a share of y."""
+        return replace(self, others={**self.others, cause: relative_error / self.tolerance.at_one})
 
 
-class Comparison:
-    """A solution against its companion, in every cell, and against the closures at its cuts."""
+class Difference:
+    """A solution less its companion, at some points in every cell. The arrays go by component, cell and point."""
 
-    def __init__(self, solution: Approximation, companion: Approximation, tolerance: Tolerance) -> None:
+    def __init__(
+        self, solution: Sequence[Approximation], companion: Sequence[Approximation], tolerance: Tolerance
+    ) -> None:
         self.solution, self.tolerance = solution, tolerance
-        self.x, y, other = solution.probe(companion)
-        self.difference = np.where(np.isfinite(y - other), y - other, 1e100)
-        self.values = y = np.where(np.isfinite(y), y, 0)
-        smallest = np.maximum(np.maximum(y.min(axis=1), -y.max(axis=1)), 0)  # 0 where y changes sign
-        self.allowed = tolerance.allowed(smallest) + solution.rounding(self.x.ravel(), y.ravel()).reshape(y.shape).max(
-            axis=1
-        )
+        x, y, other = zip(*(own.probe(rough) for own, rough in zip(solution, companion, strict=True)), strict=True)
+        self.x, values = x[0], np.array(y)
+        difference = values - np.array(other)
+        self.difference = np.where(np.isfinite(difference), difference, NO_DIGIT)
+        self.values = values = np.where(np.isfinite(values), values, 0)
+        smallest = np.maximum(np.maximum(values.min(axis=-1), -values.max(axis=-1)), 0)  # 0 where y changes sign
+        self.allowed = tolerance.allowed(smallest) + self._rounding()
 
-    def defects(self, span: Span) -> tuple[float, float]:
-        """For each cut, the share of the tolerance by which y there differs from the closure of an earlier cut."""
-        return self._defect(span, BELOW), self._defect(span, ABOVE)
+    def estimate(
+        self, safety: float, neighbours: int, cuts: Cuts | None = None, gaps: Array | None = None
+    ) -> ErrorEstimate:
+        """`safety` times the largest gap in each cell and its neighbours, and the error of the cuts.
 
-    def _defect(self, span: Span, side: Side) -> float:
-        problem, outer = self.solution.problem, 0 if side == BELOW else -1
-        if self.solution.edges[outer] in (0, problem.end):
-            return 0.0
-        x, y, end = self.x[:, outer], self.values[:, outer], problem.at(side)
-        witness = stretched(problem.end).position(np.array(span.cut(side, WITNESS)))
-        inner = min(max(int(np.searchsorted(x, witness)) - (side == ABOVE), 1), len(x) - 3)
-        if end.limit is not None and end.exponent is None:  # a closure that is a step is worst just past its cut
-            miss = max(abs(y[inner] - end.limit), abs(y[outer] - end.limit))
-        else:
-            miss = abs(self.solution.continued(side, x[inner], y[[inner]], x[[outer]])[0] - y[outer])
-            if side == ABOVE and math.isinf(problem.end):
-                miss = max(miss, _beyond_closure(x, y, inner, end.limit))
-        return float(miss / self.allowed[outer])
-
-    def result(self, safety: float, neighbours: int, defect: float) -> Result:
-        """Take `safety` times the largest difference within some cells, and add the share lost to other causes."""
-        size = np.abs(self.values).max(axis=1)
-        errors = safety * np.abs(self.difference).max(axis=1) + ROUND_OFF * size
-        shares = np.minimum(errors / self.allowed, 1e300)
+        The gaps are the largest differences, unless a discretization knows better.
+        """
+        size = np.abs(self.values).max(axis=-1)
+        errors = safety * (np.abs(self.difference).max(axis=-1) if gaps is None else gaps) + ROUND_OFF * size
+        ratios = np.minimum(errors / self.allowed, 1 / TINY)
         for _ in range(neighbours):
-            shares[1:] = np.maximum(shares[1:], shares[:-1])
-            shares[:-1] = np.maximum(shares[:-1], shares[1:])
-        largest = errors.max() + min(defect * self.tolerance.allowed(size).max(), size.max())
-        return Result(
-            self.solution, self.tolerance, np.maximum(shares, SPREAD * shares.max()) + defect, largest, defect
+            ratios[:, 1:] = np.maximum(ratios[:, 1:], ratios[:, :-1])
+            ratios[:, :-1] = np.maximum(ratios[:, :-1], ratios[:, 1:])
+        left, right = (
+            max(self._of_cut(index, cuts, side) for index in range(len(ratios))) if cuts else 0.0 for side in SIDES
         )
+        ratios = np.maximum(ratios, SPREAD * ratios.max())
+        return ErrorEstimate(self.tolerance, ratios, float(errors.max()), float(size.max()), (left, right))
+
+    def _rounding(self) -> Array:
+        """How far y moves within a few roundings of x, at most in each cell. That counts only beside a cusp."""
+        moves = np.zeros_like(self.values)
+        for cusp in self.solution[0].problem.cusps:
+            near = np.abs(self.x / cusp - 1) < BESIDE_CUSP
+            moved = [own(self.x[near] * (1 - FEW_ROUNDINGS)) for own in self.solution]
+            moves[:, near] = np.nan_to_num(np.abs(moved - self.values[:, near]))
+        return np.asarray(moves.max(axis=-1))
+
+    def _of_cut(self, index: int, cuts: Cuts, side: Side) -> float:
+        """The error ratio by which a component at its cut differs from the closure of the trial cut."""
+        own, outer = self.solution[index], 0 if side == BELOW else -1
+        if own.edges[outer] in (0, own.problem.end):
+            return 0.0
+        x, y, end = self.x[:, outer], self.values[index, :, outer], own.component.at(side)
+        place = stretched(own.problem.end).position(np.array(cuts.at(side, TRIAL_CUT)))
+        trial = min(max(int(np.searchsorted(x, place)) - (side == ABOVE), 1), len(x) - 3)
+        if end.limit is not None and end.exponent is None:  # a closure that is a step is worst just past its cut
+            miss = max(abs(y[trial] - end.limit), abs(y[outer] - end.limit))
+        else:
+            miss = abs(own.continued(side, x[trial], y[[trial]], x[[outer]])[0] - y[outer])
+            if side == ABOVE and math.isinf(own.problem.end):
+                miss = max(miss, _beyond_closure(x, y, trial, end.limit))
+        return float(miss / self.allowed[index, outer])
 
 
-def _beyond_closure(x: Array, y: Array, witness: int, limit: float | None) -> float:
-    """What a closure at infinity misses, if y goes on past the cut as it went before the witness."""
-    before = min(int(np.searchsorted(x, x[witness] / (x[-1] / x[witness]))), witness - 1)
-    if limit is None:  # the changes of y, which may shrink slowly or not at all
-        last, earlier = y[-1] - y[witness], y[witness] - y[before]
-        ratio = min(last / earlier, 0.97) if last * earlier > 0 else 0.0
-        return float(abs(last) * ratio / (1 - ratio))
+def _beyond_closure(x: Array, y: Array, trial: int, limit: float | None) -> float:
+    """What a closure at infinity misses, if y goes on past the cut as it went before the trial cut."""
+    before = min(int(np.searchsorted(x, x[trial] / (x[-1] / x[trial]))), trial - 1)
+    if limit is None:  # sum the changes of y as a geometric series
+        last, earlier = y[-1] - y[trial], y[trial] - y[before]
+        fading = min(last / earlier, SLOWEST_FADING) if last * earlier > 0 else 0.0
+        return float(abs(last) * fading / (1 - fading))
     # A closure that falls far too fast drags y down to itself.
     rest = np.abs(y - limit)
-    fall = min(rest[witness] / (rest[before] + 1e-300), 1)
-    expected = rest[witness] * fall ** (math.log(x[-1] / x[witness]) / math.log(x[witness] / x[before]))
-    return float(max(1.5 * (expected - 1.2 * rest[-1]), 0))
+    fall = min(rest[trial] / (rest[before] + TINY), 1)
+    expected = rest[trial] * fall ** (math.log(x[-1] / x[trial]) / math.log(x[trial] / x[before]))
+    return float(FALL_SAFETY * max(expected - FALL_SLACK * rest[-1], 0))

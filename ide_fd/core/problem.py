@@ -1,9 +1,16 @@
-"""The one form of equation that both discretizations take."""
+"""The one form of equation that both discretizations take. For each component i, and 0 < x < end,
+
+    Σⱼ (d2ᵢⱼ yⱼ″ + d1ᵢⱼ yⱼ′ + d0ᵢⱼ yⱼ + the integrals of yⱼ against its kernels) = sourceᵢ.
+
+The sign of each equation matters. It is that of a generator: d2ᵢᵢ ≥ 0, and yᵢ at x depends on the side to which d1ᵢᵢ
+points. With a `time`, the problem is ∂yᵢ/∂t = the left side − sourceᵢ, from y = 0 until that time.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -12,15 +19,19 @@ from ide_fd.numerics.arrays import Array, Function
 Side: TypeAlias = Literal[-1, 1]
 BELOW: Side = -1
 ABOVE: Side = 1
+SIDES = (BELOW, ABOVE)
+
+NO_POINTS: Array = np.empty(0)
+SIZEABLE = 1e-3  # of the solution's largest value: a feature where it is smaller sets no scale
 
 
 def _no_points() -> Array:
-    return np.empty(0)
+    return NO_POINTS
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """The term ∫ k y(s) ds over the points s on one side of x, or ∫ k dy(s) if it acts on the increments of y.
+    """The term factor · ∫ k y(s) ds over the points s on one side of x, or factor · ∫ k dy(s) on the increments of y.
 
     The increments include the step between y at the end of the interval and the value outside it.
     """
@@ -28,6 +39,7 @@ class Kernel:
     side: Side
     function: Callable[..., Array]  # k(lag) for a convolution, else k(x, lag), with lag = |x − s|
     finest: float  # the lag below which k has no feature but its singularity
+    factor: float = 1.0
     convolution: bool = True
     on_increments: bool = False
     singularity: float = 0.0  # β, if k grows like lag^−β
@@ -36,7 +48,13 @@ class Kernel:
     breaks: Array = field(default_factory=_no_points)  # the lags at which k is not smooth
 
     def __call__(self, x: Array, lag: Array) -> Array:
+        """k, without the factor."""
         return self.function(lag) if self.convolution else self.function(x, lag)
+
+    @property
+    def key(self) -> Hashable:
+        """Kernels with equal keys differ only by their factors, so one quadrature serves them all."""
+        return self.side, self.function, self.on_increments
 
 
 @dataclass(frozen=True)
@@ -63,51 +81,85 @@ class End:
 
 
 @dataclass(frozen=True)
-class Problem:
-    """d2 y″ + d1 y′ + d0 y + the kernels' terms = source, for 0 < x < end. Absent terms are None.
+class Operator:
+    """y ↦ d2 y″ + d1 y′ + d0 y + the kernels' integrals. Absent terms are None."""
 
-    The sign of the equation matters. It is that of a generator: d2 ≥ 0, and y at x depends on the side to which d1
-    points. With a `time`, the problem is ∂y/∂t = the left side − source, from y = 0 until that time.
-    """
-
-    # Where the solution is expected to turn: rows of a point, a spacing in log x that would give six digits there,
-    # and the size of y there as a share of its largest. They only seed the first grid.
-    features: Array
     d2: Function | None = None
     d1: Function | None = None
     d0: Function | None = None
-    source: Function | None = None
     kernels: tuple[Kernel, ...] = ()
-    left: End = End()
-    right: End = End()
-    end: float = math.inf
-    time: float | None = None
-    margin: float = 25.0  # the first cut of the half-line lies e^margin times beyond the last feature
-    kinks: Array = field(default_factory=_no_points)  # where y may not be smooth, rising
-    strengths: Array = field(default_factory=_no_points)  # of the kinks, at most 1; 1 marks a cusp
-    source_breaks: Array = field(default_factory=_no_points)
-
-    def at(self, side: Side) -> End:
-        return self.left if side == BELOW else self.right
-
-    @property
-    def scales(self) -> Array:
-        """The places of the features at which y is not yet small."""
-        return self.features[self.features[:, 2] > 1e-3, 0]
-
-    @property
-    def cusps(self) -> Array:
-        """The points above 0 from which y may leave like a small power of the distance."""
-        inner = self.kinks[self.strengths == 1]
-        return np.append(inner, self.end) if self.right.exponent is not None and math.isfinite(self.end) else inner
 
     @property
     def has_derivatives(self) -> bool:
         return self.d2 is not None or self.d1 is not None
 
+
+@dataclass(frozen=True)
+class Component(Operator):
+    """One unknown function with its equation: the operator on itself, those on the others, and its conditions."""
+
+    source: Function | None = None
+    left: End = End()
+    right: End = End()
+    couplings: Mapping[int, Operator] = field(default_factory=dict)  # by the number of the other component
+    source_breaks: Array = field(default_factory=_no_points)  # where the source is not smooth; they may be very many
+
+    def at(self, side: Side) -> End:
+        return self.left if side == BELOW else self.right
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The equations of all components, their interval, and what is known of where the solution is hard to draw."""
+
+    components: tuple[Component, ...]
+    # Where the solution is expected to turn: rows of a point, a spacing in log x that would give six digits there,
+    # and the size of y there as a share of its largest. They only seed the first grid.
+    features: Array
+    end: float = math.inf
+    time: float | None = None
+    origin: float = 0.0  # the caller's variable is origin + x
+    margin: float = 25.0  # the first cut of the half-line lies e^margin times beyond the last feature
+    breaks: Array = field(default_factory=_no_points)  # where a coefficient steps; every grid resolves them
+    kinks: Array = field(default_factory=_no_points)  # where y may not be smooth, rising
+    strengths: Array = field(default_factory=_no_points)  # of the kinks, at most 1; 1 marks a cusp
+
+    def operators(self) -> Iterator[tuple[int, int, Operator]]:
+        """Each operator, after the numbers of its equation and of the component that it acts on. Own ones first."""
+        yield from ((i, i, component) for i, component in enumerate(self.components))
+        for i, component in enumerate(self.components):
+            yield from ((i, j, operator) for j, operator in component.couplings.items())
+
+    def ends(self, side: Side) -> list[End]:
+        return [component.at(side) for component in self.components]
+
+    def with_terms(self, **changes: Any) -> "Problem":
+        """A copy of a problem of one component, with some of that component's fields changed."""
+        (component,) = self.components
+        return replace(self, components=(replace(component, **changes),))
+
+    def has_power(self, side: Side) -> bool:
+        """Whether some component nears its value at this end like a known power."""
+        return any(end.exponent is not None for end in self.ends(side))
+
+    @cached_property
+    def kernels(self) -> list[Kernel]:
+        return [kernel for _, _, operator in self.operators() for kernel in operator.kernels]
+
+    @property
+    def scales(self) -> Array:
+        """The places of the features at which y is not yet small."""
+        return self.features[self.features[:, 2] > SIZEABLE, 0]
+
+    @cached_property
+    def cusps(self) -> Array:
+        """The points above 0 from which y may leave like a small power of the distance, or may step."""
+        ends = [self.end] if self.has_power(ABOVE) and math.isfinite(self.end) else []
+        return np.concatenate([self.kinks[self.strengths == 1], self.breaks, ends])
+
     @property
     def is_rough(self) -> bool:
-        return bool(self.kinks.size or any(kernel.breaks.size for kernel in self.kernels))
+        return bool(self.kinks.size or self.breaks.size or any(kernel.breaks.size for kernel in self.kernels))
 
 
 def sample(term: Function | None, x: Array) -> Array:

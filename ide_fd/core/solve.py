@@ -1,33 +1,39 @@
-"""Solve a problem to a tolerance, by the method that suits it."""
-
-import warnings
+"""The one way from a problem to a result."""
 
 import numpy as np
 
-from ide_fd.core.curve import Curve, Tolerance
-from ide_fd.core.differences.solver import solve_by_differences
-from ide_fd.core.estimate import Result
-from ide_fd.core.panels.solver import solve_on_panels
+from ide_fd.core.controller import Controller, Effort
+from ide_fd.core.curve import Stats
+from ide_fd.core.differences.discretization import Differences
+from ide_fd.core.panels.discretization import Panels
 from ide_fd.core.problem import Problem
-from ide_fd.errors import AccuracyWarning
+from ide_fd.core.refine import Round, refine
+from ide_fd.core.result import Result
+from ide_fd.core.tolerance import Tolerance
 
-DIRECT_METHODS = ("fd", "volterra")
-
-
-def solve_problem(problem: Problem, tolerance: Tolerance, method: str = "auto") -> tuple[Result, str]:
-    """The result, and the method that gave it: "auto" tries differences where all is smooth, and then panels."""
-    with np.errstate(all="ignore"):
-        if method == "fd":
-            return solve_by_differences(problem, tolerance)[0], "fd"
-        results = []
-        if method == "auto" and not problem.is_rough:
-            results.append((solve_by_differences(problem, tolerance)[0], "fd"))
-        if not results or results[0][0].shortfall:
-            results.append((solve_on_panels(problem, tolerance)[0], "volterra"))
-        return min(results, key=lambda result: result[0].worst)
+DIRECT_METHODS = (Differences.method, Panels.method)
+USUAL_EFFORT = Effort()
 
 
-def warn_of_shortfall(curve: Curve, what: str, stacklevel: int = 3) -> None:
-    """Warn the caller of a public function if its result may miss the tolerance."""
-    if curve.shortfall:
-        warnings.warn(f"{what} may miss the tolerance: {curve.shortfall}", AccuracyWarning, stacklevel=stacklevel)
+def solve_problem(
+    problem: Problem,
+    tolerance: Tolerance,
+    method: str = "auto",
+    effort: Effort = USUAL_EFFORT,
+    start: Result | None = None,
+) -> Result:
+    """Refine until the tolerance is met or the effort is spent. Nothing warns: the result carries its shortfall.
+
+    method: "fd", "volterra", or "auto", which tries differences where all is smooth, and then panels.
+    start: the result of a like problem. If its grid fits, the refinement starts there and keeps the shared kernels.
+    """
+    results = []
+    for name in DIRECT_METHODS[problem.is_rough :] if method == "auto" else [method]:
+        with np.errstate(all="ignore"):
+            grid = start.grid.reused(problem) if start and start.grid and start.method == name else None
+            grid = grid or (Differences if name == Differences.method else Panels).first(problem, tolerance, effort)
+            grid, solution, estimate = refine(grid, tolerance, controller := Controller[Round](effort))
+        results.append(Result(solution, estimate, name, Stats(grid.unknowns, controller.rounds), grid))
+        if estimate.worst <= 1:
+            break
+    return min(results, key=lambda result: result.estimate.worst)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ide_fd.core.problem import ABOVE, BELOW, Kernel, Problem, Side, sample
+from ide_fd.core.problem import ABOVE, BELOW, Component, Kernel, Operator, Problem, Side, sample
 from ide_fd.equations.equation import Convolution, Equation, Term, as_end
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
@@ -19,7 +19,7 @@ FADED = 1e-13  # of a function's largest value: just above the rounding of a sum
 MOST_BREAKS = 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Checked:
     """A user's term, times a sign, whose every answer is a finite float array of the right shape."""
 
@@ -58,7 +58,7 @@ class Checked:
         return np.asarray(self.sign * np.broadcast_to(answer, arrays[0].size).reshape(arrays[0].shape), dtype=float)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ByLag:
     """A kernel K(x, s) as a function of x and the lag, or of the lag alone if that is all that it depends on."""
 
@@ -108,15 +108,18 @@ def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
     passed = np.add.outer(np.append(breaks, [0, equation.end]), np.outer(shifts, np.arange(1, 9))).ravel()
     kinks = np.unique(passed[(passed > 0) & (passed < equation.end)])
     kinks = kinks[np.diff(kinks, prepend=0) > 1e-12 * kinks]
-    return Problem(
-        features=np.array([(scale, 0.2, 1) for scale in scales]),
+    component = Component(
         d2=terms["d2"],
         d1=terms["d1"],
         d0=terms["d0"],
-        source=terms["source"],
         kernels=tuple(replace(kernel, finest=1e-4 * min(scales)) for kernel, _ in kernels),
+        source=terms["source"],
         left=as_end(equation.left),
         right=as_end(equation.right),
+    )
+    return Problem(
+        (component,),
+        features=np.array([(scale, 0.2, 1) for scale in scales]),
         end=equation.end,
         margin=4.0,
         kinks=kinks,
@@ -124,11 +127,11 @@ def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
     )
 
 
-def operator_size(problem: Problem, length: float) -> float:
+def operator_size(operator: Operator, length: float) -> float:
     """Roughly what the left side makes of a function of size 1 that turns over this length."""
     x = length * np.array([0.3, 0.5, 0.7])
-    sizes = [sample(problem.d2, x) / length**2, sample(problem.d1, x) / length, sample(problem.d0, x)]
-    return float(np.abs(sizes + [length * kernel(x, x / 3) for kernel in problem.kernels]).max())
+    sizes = [sample(operator.d2, x) / length**2, sample(operator.d1, x) / length, sample(operator.d0, x)]
+    return float(np.abs(sizes + [length * kernel(x, x / 3) for kernel in operator.kernels]).max())
 
 
 def _kernel(
@@ -151,7 +154,7 @@ def _kernel(
         lags, shifts = np.append(lags[inside], high - low), np.append(shifts[inside], low)
         moved, unmoved = (checked.unchecked(*(shift + lags, shift)[::-side]) for shift in (shifts, 0 * shifts))
         convolution = bool(np.allclose(moved, unmoved, rtol=1e-12, atol=0) and np.isfinite(moved).all())
-        kernel = Kernel(side, ByLag(checked, side), 0, convolution)
+        kernel = Kernel(side, ByLag(checked, side), 0, convolution=convolution)
         if not convolution:
             profile = checked.unchecked(*(probed, 0.6 * probed)[::-side])
     if not profile.any() and kernel.convolution:

@@ -1,11 +1,10 @@
 """Observed amounts from a CSV, TSV, plain or xlsx file."""
 
-import warnings
 from array import array
 from collections.abc import Iterable
 from pathlib import Path
 
-from ide_fd.errors import ModelError
+from ide_fd.errors import ModelError, warn
 from ide_fd.files.amounts import MISSING, Notify, StoredNumber, parse_amounts
 from ide_fd.files.delimited import aligned_rows, text_grid
 from ide_fd.files.keys import place, shown
@@ -31,7 +30,7 @@ def read_amounts(path: Path, column: Column = None, decimal: str | None = None, 
     with place(str(path)):
         amounts = _read(_grid(path, column, decimal, sheet), column, decimal, notices.append)
     for notice in notices:
-        warnings.warn(f"{path}: {notice}", FileNotice, stacklevel=2)
+        warn(f"{path}: {notice}", FileNotice)
     return amounts
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ide_fd.numerics.arrays import Array
 
 FLOAT_RANGE = 700.0  # exp() of this is still a float
+FEW_ROUNDINGS = 2.0**-49  # relative: sixteen roundings
 
 
 def _exp(t: Array) -> Array:

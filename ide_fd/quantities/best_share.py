@@ -1,15 +1,16 @@
 """The constant share of the surplus in the risky asset that makes ruin least likely."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.errors import AccuracyWarning, ModelError, number
+from ide_fd.core.tolerance import Tolerance
+from ide_fd.errors import AccuracyWarning, ModelError, number, warn
+from ide_fd.output.cells import rounded_up, supported
+from ide_fd.output.display import Displayed
 from ide_fd.quantities.ruin.solution import RuinSolution
-from ide_fd.quantities.ruin.solve import solve
+from ide_fd.quantities.ruin.solve import checked_horizon, ruin_solution
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import with_parameters
 
@@ -17,8 +18,8 @@ SCAN = 9  # shares tried before the search closes in, since nothing makes ψ con
 SMALLEST_ATOL = 1e-40
 
 
-@dataclass(frozen=True, eq=False)
-class BestShare:
+@dataclass(frozen=True, eq=False, repr=False)
+class BestShare(Displayed):
     """The best `share`, the probability of `ruin` with it, and its whole `solution`.
 
     `error` is that of `ruin`. Near a minimum ψ is flat, so the share itself has about half as many digits.
@@ -29,6 +30,13 @@ class BestShare:
     error: float
     converged: bool
     solution: RuinSolution
+
+    def _title(self) -> str:
+        return "Best constant share in the risky asset"
+
+    def _facts(self) -> dict[str, object]:
+        ruin = {"ruin": supported(self.ruin, self.error), "error": rounded_up(self.error)}
+        return {"converged": self.converged, "share": f"{self.share:.4g}", **ruin, "horizon": self.solution.horizon}
 
 
 def best_share(
@@ -52,10 +60,11 @@ def best_share(
     0.32
     """
     capital, tolerance = number("capital", capital, at_least=0), Tolerance(rtol, atol)
+    horizon = checked_horizon(horizon)
     low, high = _searched(checked(model), bounds, horizon)
     while True:
         tried = _search(model, capital, low, high, tolerance, horizon)
-        share = min(tried, key=lambda share: (tried[share].ruin(capital), abs(share)))
+        share = min(tried, key=lambda share: (np.nan_to_num(tried[share].ruin(capital), nan=math.inf), abs(share)))
         best = tried[share]
         ruin = best.ruin(capital)
         # Probabilities that drown in atol cannot be ranked.
@@ -71,12 +80,12 @@ def best_share(
     if not converged or error > 2 * (atol + rtol * ruin):
         converged = False
         message = f"the least probability of ruin, {ruin:.6g}, may miss the tolerance: its error is up to {error:.2g}"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
     elif 0 < best.error(capital) > 1e-2 * ruin:
         message = (
             f"ruin is less likely than {error + ruin:.1g} with this share, which is too small to rank it among others"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
     return BestShare(share, ruin, error, converged, best)
 
 
@@ -106,9 +115,7 @@ def _search(
 
     def log_ruin(share: float) -> float:
         changed = with_parameters(model, {"investment.share": float(share)})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # each solution's error counts in the result's
-            tried[float(share)] = solution = solve(changed, rtol=tolerance.rtol, atol=tolerance.atol, horizon=horizon)
+        tried[float(share)] = solution = ruin_solution(changed, horizon, tolerance)
         return math.log(solution.ruin(capital) + tolerance.atol + 1e-300)
 
     shares = np.unique(np.append(np.linspace(low, high, SCAN), np.clip(0, low, high)))

@@ -1,22 +1,25 @@
 """The value of the dividends under a barrier strategy."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Constant, Curve, Tolerance
+from ide_fd.core.curve import Constant, Curve, Stats
 from ide_fd.core.problem import End
-from ide_fd.core.solve import solve_problem, warn_of_shortfall
-from ide_fd.equations.solution import Solution
+from ide_fd.core.solution import Names, Solution
+from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Shortfall, Status, Tolerance, warn_of
 from ide_fd.errors import ModelError, number
 from ide_fd.numerics.arrays import Array
+from ide_fd.output.plots import CAPITAL
 from ide_fd.quantities.ruin.problem import safe_capital
-from ide_fd.risk.dynamics import Stream
+from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.generator import at_zero, generator
 from ide_fd.risk.model import RiskModel, checked
 
 PAST_ATOM = 1e-11  # of the barrier: ten times what the core takes for the rounding of a kink
+NAMES = Names("Value of the dividends", ("capital", "value"), (CAPITAL, "expected present value of the dividends"))
 
 
 def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1e-6, atol: float = 1e-10) -> Solution:
@@ -36,16 +39,27 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
     """
     dynamics, tolerance = checked(model).dynamics, Tolerance(rtol, atol)
     barrier, discount = number("barrier", barrier, above=0), number("discount", discount, at_least=0)
-    gains, drift = dynamics.gains, dynamics.a * barrier + dynamics.c
-    reaches = dynamics.b > 0 or dynamics.sigma > 0 or drift > 0
+    gains, reaches = dynamics.gains, _reaches(dynamics, barrier)
     if gains and math.isinf(gains.law.mean):
         raise ModelError("the gains have no finite mean, so neither have the dividends: put a limit on the gains")
     if not discount and safe_capital(dynamics, None) <= barrier and (gains or reaches):
         raise ModelError("ruin is impossible at the barrier, so the dividends never end: give a positive discount")
 
-    if not (gains or reaches):  # nothing ever lifts the surplus over the barrier
-        return Solution(_PaidAbove(Constant(0.0), barrier, 0.0, tolerance))
+    # With neither gains nor a way to reach the barrier, nothing is ever paid.
+    below, bias = _below_barrier(dynamics, barrier, discount, tolerance) if gains or reaches else (Constant(0.0), 0.0)
+    curve = _PaidAbove(below, barrier, bias, tolerance)
+    warn_of(curve.shortfall, "the value of the dividends")
+    return Solution(curve, tolerance, _names=NAMES, _shown_until=barrier)
 
+
+def _reaches(dynamics: Dynamics, barrier: float) -> bool:
+    """Whether the surplus can reach the barrier without a jump."""
+    return dynamics.has_noise or bool(dynamics.drift(np.array(barrier)) > 0)
+
+
+def _below_barrier(dynamics: Dynamics, barrier: float, discount: float, tolerance: Tolerance) -> tuple[Curve, float]:
+    """V up to the barrier, and its relative bias."""
+    gains, drift, reaches = dynamics.gains, float(dynamics.drift(np.array(barrier))), _reaches(dynamics, barrier)
     left = at_zero(dynamics, creeping=0.0, outside=0.0, discount=discount)
     # A claim of just the barrier's size ruins below it but not at it, so V′ = 1 holds only past that kink.
     end, bias, claims = barrier, 0.0, dynamics.claims
@@ -56,11 +70,9 @@ def dividends(model: RiskModel, barrier: float, discount: float, rtol: float = 1
         end, bias = barrier * (1 + PAST_ATOM), PAST_ATOM * max(1, barrier / claims.law.mean)
     problem = generator(dynamics, left, End(1.0, a=0, b=1) if reaches else End(), discount, end)
     if gains:
-        problem = replace(problem, source=_Overshoot(gains, barrier), source_breaks=barrier - gains.law.breaks)
+        problem = problem.with_terms(source=_Overshoot(gains, barrier), source_breaks=barrier - gains.law.breaks)
     # Only the panels keep the digits of a condition on V′.
-    curve = _PaidAbove(solve_problem(problem, tolerance, "volterra")[0], barrier, bias, tolerance)
-    warn_of_shortfall(curve, "the value of the dividends")
-    return Solution(curve)
+    return solve_problem(problem, tolerance, "volterra").curve, bias
 
 
 @dataclass(frozen=True)
@@ -80,11 +92,17 @@ class _PaidAbove:
     tolerance: Tolerance
 
     @property
-    def shortfall(self) -> str | None:
-        top = self.below(np.array([self.barrier]))
-        if self.bias * top[0] > 0.1 * self.tolerance.allowed(top)[0]:
-            return f"with a claim of just the barrier's size, the relative error is about {self.bias:.1g}"
-        return self.below.shortfall
+    def shortfall(self) -> Shortfall | None:
+        barrier = np.array([self.barrier])
+        error = self.error(barrier)[0]
+        ratio = error / self.tolerance.allowed(self(barrier))[0]
+        if self.below.shortfall or ratio <= 1:
+            return self.below.shortfall
+        return Shortfall(Status.ROUND_OFF, self.tolerance, ratio, self.barrier, error)
+
+    @property
+    def stats(self) -> Stats:
+        return self.below.stats
 
     def __call__(self, u: Array) -> Array:
         return np.asarray(np.maximum(self.below(np.minimum(u, self.barrier)), 0) + np.maximum(u - self.barrier, 0))

@@ -1,21 +1,27 @@
 """The expected discounted penalty at ruin."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Constant, Tolerance
+from ide_fd.core.curve import Constant, Curve
 from ide_fd.core.problem import End
-from ide_fd.core.solve import solve_problem, warn_of_shortfall
-from ide_fd.equations.solution import Solution
+from ide_fd.core.solution import Names, Solution
+from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.equations.terms import Checked
 from ide_fd.errors import ModelError, number
+from ide_fd.output.plots import CAPITAL
 from ide_fd.quantities.penalty import PenaltyRate
-from ide_fd.quantities.ruin.problem import ruin_equation
+from ide_fd.quantities.ruin.curve import until_safe
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.risk.generator import at_zero, generator, vanishing
 from ide_fd.risk.model import RiskModel, checked
+
+NAMES = Names(
+    "Expected discounted penalty at ruin", ("capital", "value"), (CAPITAL, "expected discounted penalty at ruin")
+)
 
 
 def gerber_shiu(
@@ -49,15 +55,16 @@ def gerber_shiu(
         creeping = float(pays(np.zeros(2), np.zeros(2))[0]) if dynamics.creeps or penalty is None else 0.0
         rate = PenaltyRate(dynamics, pays, discount) if dynamics.claims and penalty else None
 
-    if rate is None:  # every ruin pays the same
-        if certain or dynamics.ruin_impossible:
-            return Solution(Constant(creeping if certain else 0.0))
-        equation = ruin_equation(dynamics, discount=discount, penalty=creeping)
-        curve = equation.in_capital(solve_problem(equation.problem, tolerance)[0])
-    else:
+    curve: Curve
+    if rate:
         left = at_zero(dynamics, creeping, outside=0.0, discount=discount, income=-rate.at_zero)
         right = End() if certain else vanishing(dynamics, discount)
         problem = generator(dynamics, left, right, discount, starts=list(rate.steps))
-        curve = solve_problem(replace(problem, source=rate, source_breaks=rate.breaks), tolerance, "volterra")[0]
-    warn_of_shortfall(curve, "the expected penalty")
-    return Solution(curve)
+        curve = solve_problem(problem.with_terms(source=rate, source_breaks=rate.breaks), tolerance, "volterra").curve
+    elif certain or dynamics.ruin_impossible:
+        curve = Constant(creeping if certain else 0.0)
+    else:  # every ruin pays the same
+        result = solve_problem(ruin_problem(dynamics, discount=discount, penalty=creeping), tolerance)
+        curve = until_safe(result.curve, dynamics, None)
+    warn_of(curve.shortfall, "the expected penalty")
+    return Solution(curve, tolerance, _names=NAMES)

@@ -41,7 +41,7 @@ class PenaltyRate:
         self.steps = np.append(-steps, surpluses)  # of the penalty, as capitals
         breaks = self.law.breaks[-(MOST_BREAKS // (len(steps) + 1)) :, None] - np.append(0, steps)
         self.breaks = np.append(breaks, surpluses)
-        self._check_finite(scale, flat=not discount and not dynamics.a and not dynamics.b)
+        self._check_finite(scale, flat=not discount and not dynamics.is_invested)
         self.at_zero = float(self(np.array([1e-30 * scale]))[0])
 
     def __call__(self, u: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array
 from ide_fd.risk.laws.base import Law
 
 # Terms that differ by less than this share of their size are equal, as far as their rounding lets us tell.
@@ -40,6 +41,52 @@ class Dynamics:
     def streams(self) -> list[Stream]:
         return [stream for stream in (self.claims, self.gains) if stream]
 
+    def drift(self, u: Array) -> Array:
+        """au + c. Beside the level where it vanishes, only the factored form keeps its digits."""
+        return self.a * (u + self.c / self.a) if self.a * self.c < 0 else self.a * u + self.c
+
+    def half_variance(self, u: Array) -> Array:
+        """½(b²u² + σ²)."""
+        return np.asarray(self.b**2 / 2 * u**2 + self.sigma**2 / 2)
+
+    @property
+    def has_drift(self) -> bool:
+        return bool(self.a or self.c)
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.b or self.sigma)
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.streams) or self.has_noise
+
+    @property
+    def is_invested(self) -> bool:
+        return bool(self.a or self.b)
+
+    @property
+    def growth(self) -> float:
+        """a − b²/2, the drift of the logarithm of a large surplus."""
+        return self.a - self.b**2 / 2
+
+    def shrinkage(self, time: float, deviations: float) -> float:
+        """By how many e-folds the portfolio shrinks in this time, give or take so many standard deviations."""
+        return deviations * self.b * math.sqrt(time) - self.growth * time
+
+    def euler_roots(self, rate: float) -> tuple[float, float]:
+        """The powers u^μ that the investment alone makes grow at this rate: ½b²μ(μ − 1) + aμ = rate. Smaller first."""
+        growth, half_variance = self.growth, self.b**2 / 2
+        large = -(growth + math.copysign(math.hypot(growth, 2 * math.sqrt(half_variance * rate)), growth)) / 2
+        first = large / half_variance if half_variance else math.copysign(math.inf, large)
+        second = -rate / large if large else 0.0
+        return min(first, second), max(first, second)
+
+    @property
+    def rest_level(self) -> float | None:
+        """−c/a, if that is a positive capital at which the surplus rests between jumps."""
+        return -self.c / self.a if not self.has_noise and self.a * self.c < 0 else None
+
     @property
     def gamma(self) -> float:
         """γ = 2a/b², for b > 0."""
@@ -64,7 +111,7 @@ class Dynamics:
     @property
     def safe_level(self) -> float | None:
         """−c/a, where riskless interest just pays a negative premium. It is safe only if there are no claims."""
-        return -self.c / self.a if self.b == self.sigma == 0 and self.c < 0 < self.a else None
+        return self.rest_level if self.a > 0 else None
 
     def used_up(self, time: float) -> float:
         """The capital that a negative premium takes to 0 in this time, with neither jumps nor noise."""
@@ -72,7 +119,7 @@ class Dynamics:
 
     def front_height(self, time: float) -> float:
         """The step of ψ(u, time) at that capital: the chance of no jump yet, if no noise blurs it."""
-        sharp = self.c < 0 and not (self.b or self.sigma)
+        sharp = self.c < 0 and not self.has_noise
         return math.exp(-time * sum(stream.leaving_rate for stream in self.streams)) if sharp else 0.0
 
     def certain_ruin(self) -> str | None:

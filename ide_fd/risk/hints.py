@@ -44,21 +44,15 @@ def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
     found = found or [(1.0, STEP, 1.0)]  # a portfolio alone has no scale
     scales = [row[0] for row in found]
     # A portfolio that shrinks carries ruin outward through as many e-folds.
-    far = 30 + (min(max(drift_outward(dynamics, time, 7), 0), 250) if time else 0)
+    far = 30 + (min(max(dynamics.shrinkage(time, 7), 0), 250) if time else 0)
     u = np.exp(np.arange(math.log(min(scales)) - 2, math.log(max(scales)) + far, GUESS_STEP))
     with np.errstate(all="ignore"):
         return np.vstack([found, _fall(dynamics, killing, time, u)])
 
 
-def drift_outward(dynamics: Dynamics, time: float, deviations: float) -> float:
-    """By how many e-folds the portfolio shrinks in this time, give or take so many standard deviations."""
-    return (dynamics.b**2 / 2 - dynamics.a) * time + deviations * dynamics.b * math.sqrt(time)
-
-
 def _fall(dynamics: Dynamics, killing: float, time: float | None, u: Array) -> Array:
     """Features from a guess at the solution: a diffusion with the local drift and variance, plus one large claim."""
-    a, b = dynamics.a, dynamics.b
-    drift, half_variance = dynamics.c + (a - b * b / 2) * u, (dynamics.sigma**2 + (b * u) ** 2) / 2
+    drift, half_variance = dynamics.c + dynamics.growth * u, dynamics.half_variance(u)
     paid = overshoot = large_claims = np.zeros_like(u)
     for stream, sign in ((dynamics.gains, 1), (dynamics.claims, -1)):
         if stream:
@@ -88,7 +82,7 @@ def _fall(dynamics: Dynamics, killing: float, time: float | None, u: Array) -> A
     rows = [np.stack([u[wanted + 1], FALL / pace[wanted], size[wanted + 1]], axis=1)]
 
     # Where a negative drift turns positive there is a front, as wide as the noise that the growth lets build up.
-    pull = max(a, 0) + killing
+    pull = max(dynamics.a, 0) + killing
     for at in np.flatnonzero(np.diff(drift + killing * u > 0))[-1:] if pull else []:
         front = np.interp(0, (drift + killing * u)[at : at + 2], u[at : at + 2])
         rows.append(np.array([[front, np.clip(0.25 * math.sqrt(half_variance[at] / pull) / front, 1e-3, STEP), 1]]))
@@ -122,14 +116,13 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
             share[np.searchsorted(breaks, atoms).clip(max=len(breaks) - 1)] += 0.8 * masses
             steps, weights = np.append(steps, sign * breaks), np.append(weights, share)
 
-    stall = -dynamics.c / dynamics.a if dynamics.a and not (dynamics.b or dynamics.sigma) else 0.0
-    places = np.array([0.0, *(place for place in (stall, end) if 0 < place < math.inf), *starts])
+    places = np.array([0.0, *(place for place in (dynamics.rest_level or 0, end) if 0 < place < math.inf), *starts])
     strengths = np.ones(len(places))
     front = time and dynamics.front_height(time) > 1e-9
     if len(places) == 1 and not steps.size and not front:
         return steps, weights
     found = [(places, strengths)]
-    generations = GENERATIONS if dynamics.a or dynamics.b or dynamics.c or dynamics.sigma else STAIRS
+    generations = GENERATIONS if dynamics.has_drift or dynamics.has_noise else STAIRS
     for generation in range(generations if steps.size else 0):
         places, strengths = _merged((places[:, None] + steps).ravel(), (strengths[:, None] * weights).ravel(), end)
         found.append((places, strengths))

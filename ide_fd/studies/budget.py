@@ -7,21 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.core.cuts import Approximation
+from ide_fd.core.approximation import Approximation
+from ide_fd.core.differences.assembly import Assembly
 from ide_fd.core.differences.grid import Grid
+from ide_fd.core.differences.interpolant import Interpolant
 from ide_fd.core.differences.kernels import Quadrature
-from ide_fd.core.differences.solver import solve_on
+from ide_fd.core.family import Family
 from ide_fd.core.problem import ABOVE, End, Problem, sample
-from ide_fd.core.scheme import MOST_GAUSS_POINTS, MOST_POINTS, Cut, Family, Scheme
+from ide_fd.core.scheme import MOST_GAUSS_POINTS, MOST_POINTS, Cut, Scheme
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import stretched
 from ide_fd.output.plots import axes
+from ide_fd.output.tables import Tabular
 from ide_fd.risk.model import RiskModel
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Subject
-from ide_fd.studies.table import Study, formatted, parts
+from ide_fd.studies.table import formatted, parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +34,7 @@ LOG_STEP = 0.1  # of the trapezoidal rule in log(lag), which is then at round-of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ErrorBudget(Study):
+class ErrorBudget(Tabular):
     """The error of one grid by its sources.
 
     errors: the largest absolute error that is due to "differences", "quadrature", "left end" and "right end", and
@@ -41,20 +44,20 @@ class ErrorBudget(Study):
     errors: dict[str, float]
     _along: dict[str, Array]
     _subject: Subject
-    _facts: dict[str, object]
+    _settings: dict[str, object]
 
     def columns(self) -> dict[str, list[Any]]:
         return {"source": list(self.errors), "error": list(self.errors.values())}
 
     def facts(self) -> dict[str, object]:
-        return self._facts | self._subject.facts()
+        return self._settings | self._subject.facts()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the error from each source along the interval, and return the axes."""
         ax = axes(ax)
         errors = {f"{source}: {self.errors[source]:.1e}": along for source, along in self._along.items()}
         pictures.errors_along(ax, self._subject, errors)
-        ax.set_title("The error of {points:,} points at order {order}".format_map(self._facts), fontsize="medium")
+        ax.set_title("The error of {points:,} points at order {order}".format_map(self._settings), fontsize="medium")
         return ax
 
     def _cells(self) -> dict[str, list[str]]:
@@ -88,12 +91,12 @@ def error_budget(
     points = scheme.checked_points(points)
     subject = Subject(model, known=reference)
     facts = {"points": points, "order": scheme.order, **parts(scheme)}
-    if not subject.equation:
+    if not subject.problem:
         return ErrorBudget(dict.fromkeys((*SOURCES, "total"), 0.0), {}, subject, facts)
 
-    family, origin = Family(subject.equation.problem, Tolerance()), subject.equation.origin
+    family, origin = Family(subject.problem, Tolerance()), subject.problem.origin
     with np.errstate(all="ignore"):
-        u = subject.within_cells(family.grid(scheme, points).nodes)
+        u = subject.within_cells(origin + family.grid(scheme, points).nodes)
         stages = [_shifted(stage, origin) for stage in _stages(family, scheme, points)] + [subject.reference_at]
         changes = dict(zip((*SOURCES[1:], SOURCES[0]), pairwise(stages), strict=True))
         distances = {source: subject.distance(*changes[source], u) for source in SOURCES}
@@ -111,24 +114,26 @@ def _stages(family: Family, scheme: Scheme, points: int) -> list[Function]:
     """The solution as given, then with a far better quadrature, left end and right end, each added to the last."""
 
     def solved(grid: Grid, problem: Problem = family.problem) -> Approximation:
-        return solve_on(problem, grid, scheme.order, Quadrature(MOST_GAUSS_POINTS), steps=0)
+        assembly = Assembly(problem, grid, scheme.order, Quadrature(MOST_GAUSS_POINTS))
+        return Interpolant.components(assembly, assembly.system().solve())[0]
 
     grid = family.grid(scheme, points)
-    given, integrated = family.approximate(scheme, points), solved(grid)
+    given, integrated = family.approximate(scheme, points)[0], solved(grid)
     if not grid.plain:
         return [given, integrated, *(solved(longer) for longer in _extended(family, scheme, points))]
     last = grid.nodes[-1]
     if math.isclose(last, family.problem.end):
         return [given, integrated, integrated, integrated]
     # A plain grid starts on 0 itself. It cannot be drawn out to infinity, so it is told what lies beyond its cut.
-    told = solved(grid, _told_of(family.uncut, last))
-    return [given, integrated, integrated, lambda x: np.where(x > last, family.uncut(x), told(x))]
+    (uncut,) = family.uncut
+    told = solved(grid, _told_of(uncut, last))
+    return [given, integrated, integrated, lambda x: np.where(x > last, uncut(x), told(x))]
 
 
 def _extended(family: Family, scheme: Scheme, points: int) -> list[Grid]:
     """The fitted grid with more nodes on the left, and then on the right too, out past the default cuts."""
     layout = family.layout(scheme)
-    (low, high), (lowest, highest) = layout.extent, layout.spacing.extent(family.fitted.span.widened((1, 1)))
+    (low, high), (lowest, highest) = layout.extent, layout.spacing.extent(family.fitted.cuts.widened())
     step = (high - low) / (points - 1)
     left, right = (min(max(math.ceil(gap / step), 0), MOST_POINTS) for gap in (low - lowest, highest - high))
     return [
@@ -139,18 +144,18 @@ def _extended(family: Family, scheme: Scheme, points: int) -> list[Grid]:
 
 def _told_of(solution: Approximation, last: float) -> Problem:
     """The problem up to `last`, with the solution's value there, and its integrals beyond as part of the source."""
-    problem = solution.problem
+    problem, terms = solution.problem, solution.component
     coordinate = stretched(problem.end - last)
     t = np.arange(-30, 30, LOG_STEP) + (math.log(last) if math.isinf(problem.end) else 0)
     lag, weights = coordinate.position(t), LOG_STEP * coordinate.metric(t)[0]
 
     def source(x: Array) -> Array:
-        found = sample(problem.source, x)
-        for kernel in problem.kernels:
+        found = sample(terms.source, x)
+        for kernel in terms.kernels:
             if kernel.side == ABOVE:
                 y = (solution.derivative if kernel.on_increments else solution)(last + lag)
-                found = found - kernel(x[:, None], last - x[:, None] + lag) @ (weights * y)
+                found = found - kernel.factor * kernel(x[:, None], last - x[:, None] + lag) @ (weights * y)
         return found
 
-    right = End() if problem.right.value is None else End(float(solution(np.array([last]))[0]))
-    return replace(problem, source=source, right=right)
+    right = End() if terms.right.value is None else End(float(solution(np.array([last]))[0]))
+    return problem.with_terms(source=source, right=right)

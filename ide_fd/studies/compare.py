@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Curve, Tolerance
+from ide_fd.core.curve import Curve
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array, Function
+from ide_fd.output.display import Cells
 from ide_fd.output.plots import axes, new_figure
-from ide_fd.output.tables import aligned
-from ide_fd.quantities.ruin.problem import ruin_equation
+from ide_fd.output.tables import Tabular
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
-from ide_fd.studies.table import Study, formatted
+from ide_fd.studies.table import formatted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +41,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Study):
+class Comparison(Tabular):
     """Methods side by side. As a table it has a row for each method and tolerance."""
 
     _subject: Subject
@@ -63,13 +65,13 @@ class Comparison(Study):
     def facts(self) -> dict[str, object]:
         return {**self._subject.facts(), "left_out": self._left_out, "differences": self._differences()}
 
-    def __str__(self) -> str:
+    def _tables(self) -> dict[str, Cells]:
         if self._subject.settled:
-            return super().__str__()
+            return super()._tables()
         differences = self._differences()
         formats = dict.fromkeys(differences, "z.1e") | {"capital": ".10g", "reference": "#.6g"}
         heading = "Each method less the reference: " + ", ".join(map(_label, self._shown()))
-        return "\n\n".join([super().__str__(), heading, aligned(formatted(differences, formats))])
+        return super()._tables() | {heading: formatted(differences, formats)}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw how far each direct method lies from the reference along u, at the default tolerance."""
@@ -179,6 +181,5 @@ def _solve(dynamics: Dynamics, method: str, tolerance: Tolerance) -> tuple[Curve
 
     if method == "ode":
         return ode_ruin(dynamics, tolerance), None
-    equation = ruin_equation(dynamics)
-    result = solve_problem(equation.problem, tolerance, method)[0]
-    return equation.in_capital(result), result.approximation.edges
+    curve = solve_problem(ruin_problem(dynamics), tolerance, method).curve
+    return curve, curve.edges

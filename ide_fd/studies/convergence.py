@@ -9,23 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.core.scheme import Cut, Family, Scheme
+from ide_fd.core.family import Family
+from ide_fd.core.scheme import Cut, Scheme
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.plots import axes, new_figure
+from ide_fd.output.tables import Tabular
 from ide_fd.risk.model import RiskModel
 from ide_fd.studies import pictures
-from ide_fd.studies.budget import error_budget
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
-from ide_fd.studies.table import Study, formatted, parts
+from ide_fd.studies.table import formatted, parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-__all__ = ["Convergence", "convergence", "error_budget"]
 
 ROUND_OFF, REFERENCE, EXACT, FAILED = "round-off", "reference", "exact", "failed"
 
@@ -43,7 +42,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Convergence(Study):
+class Convergence(Tabular):
     """A convergence study. As a table it has a row for each order and size."""
 
     _subject: Subject
@@ -183,7 +182,7 @@ def convergence(
             raise ModelError(f"{name} is {values}: give each value once")
     report, total = checked_progress(progress), len(schemes) * len(sizes)
     subject = Subject(model, method, reference)
-    family = Family(subject.equation.problem, Tolerance()) if subject.equation else None
+    family = Family(subject.problem, Tolerance()) if subject.problem else None
 
     report(0, total)
     ladders: dict[int, list[Row]] = {scheme.order: [] for scheme in schemes}
@@ -203,12 +202,12 @@ def _several(name: str, values: Any) -> list[Any]:
 
 
 def _row(subject: Subject, family: Family | None, scheme: Scheme, points: int) -> Row:
-    if not (family and subject.equation):
+    if not family:
         return Row(scheme.order, points, Errors.none(), note=EXACT)
     # This first solve also fits the map and fills the caches, which the time leaves out.
     fixed = family.solve(scheme, points)
     seconds = timed(partial(family.approximate, scheme, points))[1]
-    errors = subject.errors(subject.equation.in_capital(fixed.result), fixed.result.approximation.edges)
+    errors = subject.errors(fixed.result.curve, fixed.result.curve.edges)
     note = ""
     if not math.isfinite(errors.largest):
         note = FAILED

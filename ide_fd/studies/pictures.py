@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ide_fd.numerics.arrays import Array
-from ide_fd.output.plots import CAPITAL, MOST_DECADES, plain
+from ide_fd.output.plots import CAPITAL, plain
+from ide_fd.output.ranges import MOST_DECADES
 from ide_fd.studies.subject import TAIL, Subject
 
 if TYPE_CHECKING:
@@ -62,14 +63,14 @@ def time_axis(ax: "Axes") -> None:
 def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None:
     """Draw errors at the subject's points, from where the solution starts to move until it has died away."""
     ax.set(xlabel=CAPITAL if subject.model else "x", ylabel="absolute error")
-    if explain_if_settled(ax, subject) or not subject.equation:
+    if explain_if_settled(ax, subject) or not subject.problem:
         return
-    u, problem = subject.points, subject.equation.problem
+    u, problem = subject.points, subject.problem
     shown = np.ones(len(u), bool)
     if math.isinf(problem.end):
         # A near cut does its harm below every scale of the problem.
         harm = min(u[error >= np.nanmax(error) / 2][-1] for error in errors.values())
-        start = subject.equation.origin / 2 or np.clip(harm / 10, *(problem.scales.min() * np.array([1e-8, 1e-2])))
+        start = problem.origin / 2 or np.clip(harm / 10, *(problem.scales.min() * np.array([1e-8, 1e-2])))
         remaining = np.fmax.accumulate(np.abs(subject.values - subject.values[np.isfinite(subject.values)][-1])[::-1])
         moving = u[remaining[::-1] >= TAIL[0] ** 1.5 * remaining[-1]]
         shown = (u >= start) & (u <= np.clip(moving[-1], 1e3 * start, start * 10.0**MOST_DECADES))

@@ -9,19 +9,20 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ide_fd.core.curve import Constant, Curve, Tolerance
-from ide_fd.core.differences.solver import solve_by_differences
-from ide_fd.core.estimate import Result
-from ide_fd.core.panels.solver import Effort, solve_on_panels
+from ide_fd.core.controller import Effort
+from ide_fd.core.curve import Constant, Curve
 from ide_fd.core.problem import Problem
+from ide_fd.core.result import Result
+from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation
 from ide_fd.equations.posing import pose
 from ide_fd.equations.terms import ORDINARY, Checked
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
-from ide_fd.numerics.coordinates import stretched
-from ide_fd.output.tables import rounded_up
-from ide_fd.quantities.ruin.problem import RuinEquation, ruin_equation
+from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched
+from ide_fd.output.cells import rounded_up
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.risk.model import RiskModel
 
 Progress: TypeAlias = Callable[[int, int], object]
@@ -32,7 +33,6 @@ TIGHT_IF_ROUGH = Tolerance(1e-9, 1e-12)
 GOOD_ENOUGH = 1e-10  # a reference by the other method that is worse than this competes with one by the same
 TAIL = (1e-6, 1e-2)  # the solution's size in its tail, as shares of its largest
 SHARES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])  # of a cell's width; panels jump at their edges
-ROUNDING_OF_X = 2.0**-49
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Errors:
 
 
 class Subject:
-    """A model or an equation. With certain or impossible ruin it has no `equation`, and `settled` says why."""
+    """A model or an equation. With certain or impossible ruin it has no `problem`, and `settled` says why."""
 
     def __init__(self, studied: RiskModel | Equation, method: str = "fd", known: Function | None = None) -> None:
         if not isinstance(studied, RiskModel | Equation):
@@ -69,29 +69,29 @@ class Subject:
         self._method, self._known = method, known
         self.model = studied if isinstance(studied, RiskModel) else None
         self.settled: str | None = None
-        self.equation: RuinEquation | None = None
+        self.problem: Problem | None = None
         if isinstance(studied, Equation):
-            self.equation = RuinEquation(pose(studied, Tolerance())[0], origin=0.0, safe=math.inf)
+            self.problem = pose(studied, Tolerance()).problem
         elif reason := studied.certain_ruin():
             self.settled = f"ruin is certain, so ψ = 1 exactly: {reason}"
         elif studied.dynamics.ruin_impossible:
             self.settled = "ruin is impossible, so ψ = 0 exactly"
         else:
-            self.equation = ruin_equation(studied.dynamics)
+            self.problem = ruin_problem(studied.dynamics)
 
     @cached_property
     def reference(self) -> Reference:
         """The user's, else the ODE reduction, else the other direct method, else the same one much finer."""
         from ide_fd.checks.ode import not_covered, ode_ruin
 
-        if not self.equation:
+        if not self.problem:
             exact = Constant(float(bool(self.model and self.model.certain_ruin())))
             return Reference("theory", exact, exact.error)
-        problem = self.equation.problem
+        problem = self.problem
         if self._known:
             known = Checked("reference", self._known)
             with np.errstate(all="ignore"):
-                known(self.equation.origin + ORDINARY * min(problem.scales.min(), problem.end))
+                known(self.problem.origin + ORDINARY * min(problem.scales.min(), problem.end))
             return Reference("the given solution", known.unchecked, np.zeros_like)
         if self.model and not not_covered(self.model.dynamics):
             reduction = ode_ruin(self.model.dynamics, TIGHT)
@@ -99,26 +99,26 @@ class Subject:
 
         other = "fd" if self._method == "volterra" and not problem.is_rough else "volterra"
         method, result = other, _tight(problem, other)
-        if not result.largest_error < GOOD_ENOUGH and not problem.is_rough:
+        if not result.estimate.largest_error < GOOD_ENOUGH and not problem.is_rough:
             finer = _tight(problem, self._method)
-            if not finer.largest_error > result.largest_error / 10:
+            if not finer.estimate.largest_error > result.estimate.largest_error / 10:
                 method, result = self._method, finer
-        curve = self.equation.in_capital(result)
+        curve = result.curve
         name = f"a much finer solve by {method}" if method == self._method else f"{method} at a tight tolerance"
         return Reference(name, curve, curve.error)
 
     @cached_property
     def points(self) -> Array:
         """Points that span the interval, closest together where the solution turns."""
-        if not self.equation:
+        if not self.problem:
             return np.zeros(1)
-        problem = self.equation.problem
+        problem = self.problem
         coordinate = stretched(problem.end)
         t = coordinate.inverse(np.minimum(problem.scales, problem.end / 2))
         turning = np.linspace(t.min() - 7, t.max() + 7, 700)
         far = np.geomspace(0.1, 200 if math.isinf(problem.end) else 20, 200)
         x = coordinate.position(np.concatenate([turning[0] - far[far < 30], turning, turning[-1] + far]))
-        return np.unique(self.equation.origin + np.append(x, 0))
+        return np.unique(self.problem.origin + np.append(x, 0))
 
     @cached_property
     def values(self) -> Array:
@@ -156,10 +156,9 @@ class Subject:
 
     def within_cells(self, edges: Array | None) -> Array:
         """The points, and a few more in each cell."""
-        if edges is None or not self.equation:
+        if edges is None:
             return self.points
-        x = np.append(edges[:-1, None] + np.diff(edges)[:, None] * SHARES, edges)
-        return np.union1d(self.points, self.equation.origin + x)
+        return np.union1d(self.points, np.append(edges[:-1, None] + np.diff(edges)[:, None] * SHARES, edges))
 
     def distance(self, curve: Function, other: Function, u: Array) -> Array:
         """|curve − other|, give or take the rounding of u; inf where the curve fails, and NaN where the other does."""
@@ -168,11 +167,11 @@ class Subject:
 
     def _moved(self, function: Function, u: Array) -> Array | float:
         """What a few roundings of u do. That counts only at a cusp, and a cusp at 0 has floats enough."""
-        equation = self.equation
-        if not equation or (math.isinf(equation.problem.end) and not equation.origin and not equation.problem.is_rough):
+        problem = self.problem
+        if not problem or (math.isinf(problem.end) and not problem.origin and not problem.is_rough):
             return 0.0
-        above = np.minimum(u * (1 + ROUNDING_OF_X), equation.origin + equation.problem.end)
-        return np.asarray(np.abs(function(u * (1 - ROUNDING_OF_X)) - function(above)))
+        above = np.minimum(u * (1 + FEW_ROUNDINGS), problem.origin + problem.end)
+        return np.asarray(np.abs(function(u * (1 - FEW_ROUNDINGS)) - function(above)))
 
     def reference_at(self, u: Array) -> Array:
         """The reference; NaN where a user's formula overflows."""
@@ -186,10 +185,7 @@ def _envelope(values: Array) -> Array:
 
 
 def _tight(problem: Problem, method: str) -> Result:
-    with np.errstate(all="ignore"):
-        if method == "fd":
-            return solve_by_differences(problem, TIGHT)[0]
-        return solve_on_panels(problem, TIGHT_IF_ROUGH if problem.is_rough else TIGHT, Effort(3_000, depth=8))[0]
+    return solve_problem(problem, TIGHT_IF_ROUGH if problem.is_rough else TIGHT, method, Effort(3_000, depth=8))
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:

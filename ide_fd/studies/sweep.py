@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.errors import AccuracyWarning, ModelError, number, whole_number
+from ide_fd.core.tolerance import Tolerance
+from ide_fd.errors import AccuracyWarning, ModelError, number, warn, whole_number
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.solve import METHODS, solve
+from ide_fd.quantities.ruin.solve import checked_horizon, checked_method, ruin_solution
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import parameter_paths, with_parameters
 from ide_fd.studies.sweep_table import FAILED, INACCURATE, OK, Outcome, Sweep, trouble
@@ -72,10 +72,7 @@ def sweep(
     """
     from ide_fd.studies.batches import results  # loads multiprocessing
 
-    if method not in METHODS:
-        raise ModelError(f"method is {method!r}: give one of {', '.join(METHODS)}")
-    if horizon is not None and number("horizon", horizon, at_least=0, infinite=True) == math.inf:
-        horizon = None
+    method, horizon = checked_method(method), checked_horizon(horizon)
     if not (progress is None or callable(progress)):
         raise ModelError(f"progress is {progress!r:.60}: give a function of (done, total)")
     jobs = whole_number("jobs", jobs, at_least=1, at_most=max(61, os.cpu_count() or 1))  # Windows allows 61
@@ -120,12 +117,12 @@ class _Grid:
         with _alone_and_quiet():
             try:
                 model = with_parameters(self.model, changes)
-                solution = solve(model, self.method, self.tolerance.rtol, self.tolerance.atol, horizon=self.horizon)
+                solution = ruin_solution(model, self.horizon, self.tolerance, self.method)
                 ruin, error = solution.ruin(self.capital), solution.error(self.capital)
             except Exception as failure:
                 return _failure(failure)
-        if shortfall := solution._curve.shortfall:
-            return Outcome(INACCURATE, shortfall, ruin, error)
+        if not solution.converged:
+            return Outcome(INACCURATE, solution.reason, ruin, error)
         return Outcome(OK, f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else "", ruin, error)
 
 
@@ -137,7 +134,7 @@ def _failure(error: Exception) -> Outcome:
 def _table(grid: _Grid, outcomes: dict[int, Outcome]) -> Sweep:
     table = Sweep.of(grid.parameters, grid.capital, grid.horizon, outcomes)
     if message := trouble(table, INACCURATE, "may miss the tolerance"):
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning)
     return table
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array
+from ide_fd.output.cells import cell, rounded_up, supported
 from ide_fd.output.plots import MARGIN, axes, new_figure, plain, ruin_label
-from ide_fd.output.tables import Tabular, cell, rounded_up, supported
+from ide_fd.output.tables import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
     error: Array | float = math.nan
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Tabular):
     """ψ over a grid of models. As a table it has a row for each finished model and each capital.
 

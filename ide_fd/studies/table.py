@@ -4,14 +4,6 @@ import math
 from typing import Any
 
 from ide_fd.core.scheme import Scheme
-from ide_fd.output.tables import Tabular
-
-
-class Study(Tabular):
-    """A table that a prompt or a notebook shows as it prints."""
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 def parts(scheme: Scheme) -> dict[str, object]:

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from ide_fd import Investment, Jumps, Layer, Mixture, ModelError, RiskModel
 from ide_fd.checks.ode import not_covered, ode_ruin
-from ide_fd.core.curve import Tolerance
+from ide_fd.core.tolerance import Tolerance
 
 TIGHT = Tolerance(rtol=1e-10, atol=1e-30)
 
@@ -241,7 +241,7 @@ def test_the_density_at_zero_obeys_the_equation_there():
 
 
 def test_a_shortfall_is_reported():
-    assert "times the tolerance" in ode_ruin(dynamics(1, a=0.1, claims=(1, 1)), Tolerance(1e-16, 0)).shortfall
+    assert "times the tolerance" in str(ode_ruin(dynamics(1, a=0.1, claims=(1, 1)), Tolerance(1e-16, 0)).shortfall)
     # One rounding of this premium moves the loading in its fourth digit.
     assert ode_ruin(dynamics(1 + 1e-12, claims=(1, 1)), Tolerance()).shortfall
 

@@ -13,7 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ide_fd import ModelError
-from ide_fd.output.tables import Tabular, check_writable, rounded_up, supported, write_whole
+from ide_fd.output.cells import rounded_up, supported
+from ide_fd.output.tables import Tabular
+from ide_fd.output.writing import check_writable, write_whole
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

@@ -75,7 +75,7 @@ def test_an_annuity_once_its_front_has_faded():
 
 
 def test_a_sharp_front_warns_and_the_estimate_covers_it():
-    with pytest.warns(AccuracyWarning, match="moves with time"):
+    with pytest.warns(AccuracyWarning, match="does not resolve"):
         solution = solve(RiskModel(-1, gains=CLAIMS), horizon=2)
     u = np.array([0.1, 1, 1.9, 1.99, 1.999999, 2.000001, 5])
     assert not solution.converged
@@ -139,7 +139,7 @@ def with_unit_claims(premium, u, horizon):
 
 @pytest.mark.parametrize(("horizon", "rtol"), [(20, 1e-4), (60.3, 1e-6)])
 def test_the_ripple_of_a_lattice_warns_and_the_estimate_covers_it(horizon, rtol):
-    with pytest.warns(AccuracyWarning, match="lattice"):
+    with pytest.warns(AccuracyWarning, match="does not resolve"):
         solution = solve(RiskModel(1.25, Jumps(1, [1.0])), rtol=rtol, atol=rtol / 100, horizon=horizon)
     u = np.linspace(0, 14, 97)
     assert np.all(np.abs(solution.ruin(u) - [with_unit_claims(1.25, x, horizon) for x in u]) <= solution.error(u))

@@ -14,6 +14,7 @@ from scipy import stats
 
 from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, RiskModel, solve
 from ide_fd.output.plots import new_figure
+from ide_fd.quantities.ruin.solve import ruin_solution
 from ide_fd.studies import sweep as module
 from ide_fd.studies.sweep import sweep
 
@@ -104,7 +105,7 @@ def test_blas_has_one_thread_during_a_solve_only(monkeypatch):
 
     seen = []
     solve(MODEL)
-    monkeypatch.setattr(module, "solve", lambda *args, **settings: seen.append(threads()) or solve(*args, **settings))
+    monkeypatch.setattr(module, "ruin_solution", lambda *args: seen.append(threads()) or ruin_solution(*args))
     with threadpoolctl.threadpool_limits(2):
         if threads() != {2}:
             pytest.skip("this BLAS cannot be controlled")

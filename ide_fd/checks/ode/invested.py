@@ -23,20 +23,20 @@ MARGIN = 38.0  # exp(−38) is below round-off
 
 
 @dataclass(frozen=True)
-class Stream:
+class ExponentialJumps:
     """Exponential jumps, in units of time 1/a. An absent stream has the rate 0."""
 
     rate: float
     mean: float
 
     @classmethod
-    def of(cls, stream: Stream | None, a: float, unit: float) -> "Stream":
+    def of(cls, stream: Stream | None, a: float, unit: float) -> "ExponentialJumps":
         return cls(stream.rate / a, stream.law.mean / unit) if stream else cls(0.0, 1.0)
 
 
 def invested_ruin(dynamics: Dynamics, unit: float, stages: int) -> Distribution:
     """ψ for a > 0 and σ = 0, worked out in the given unit of money by Radau steps with so many stages."""
-    claims, gains = (Stream.of(stream, dynamics.a, unit) for stream in (dynamics.claims, dynamics.gains))
+    claims, gains = (ExponentialJumps.of(stream, dynamics.a, unit) for stream in (dynamics.claims, dynamics.gains))
     c = dynamics.c / dynamics.a / unit
     if dynamics.b > 0:
         branch, atom = _Risky(dynamics.gamma, c, claims, gains, stages).branch(Chart(0, unit))
@@ -46,7 +46,7 @@ def invested_ruin(dynamics: Dynamics, unit: float, stages: int) -> Distribution:
     branches, atom = [], 0.0
     if level and gains.rate:
         # Below −c/a the surplus drifts down, and gains take the part that claims have above it.
-        mirrored = [Stream(stream.rate, stream.mean / -c) for stream in (gains, claims)]
+        mirrored = [ExponentialJumps(stream.rate, stream.mean / -c) for stream in (gains, claims)]
         branches.append(_riskless(Chart(level, level, inward=True), 0, mirrored[0], mirrored[1], stages))
     if claims.rate:
         branches.append(_riskless(Chart(level or 0, unit), max(c, 0), claims, gains, stages))
@@ -55,7 +55,7 @@ def invested_ruin(dynamics: Dynamics, unit: float, stages: int) -> Distribution:
     return Distribution.of(branches, atom)
 
 
-def _riskless(chart: Chart, c: float, against: Stream, along: Stream, stages: int) -> Branch:
+def _riskless(chart: Chart, c: float, against: ExponentialJumps, along: ExponentialJumps, stages: int) -> Branch:
     """One side for b = 0, at distances v from the origin, where the drift v + c leads away from it.
 
     Claims go against that drift above the origin. With λD − λ₁U = λD exp(−z), z obeys an equation of its own,
@@ -99,8 +99,8 @@ class _Risky:
 
     gamma: float
     c: float
-    claims: Stream
-    gains: Stream
+    claims: ExponentialJumps
+    gains: ExponentialJumps
     stages: int
 
     def branch(self, chart: Chart) -> tuple[Branch, float]:

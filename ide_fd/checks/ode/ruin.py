@@ -9,7 +9,8 @@ import numpy as np
 from ide_fd.checks.ode.closed_forms import Exponentials, Step, uninvested_ruin
 from ide_fd.checks.ode.density import Distribution
 from ide_fd.checks.ode.invested import invested_ruin
-from ide_fd.core.curve import Tolerance
+from ide_fd.core.curve import Stats
+from ide_fd.core.tolerance import Shortfall, Status, Tolerance
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics, Stream
@@ -29,7 +30,8 @@ class OdeCurve:
     knots: Array
     relative_errors: Array  # each holds up to its knot
     tail_constant: float | None  # the limit of u^(γ−1) ψ(u) if b > 0; inf or 0 if a float cannot hold it
-    shortfall: str | None = None
+    shortfall: Shortfall | None = None
+    stats = Stats()
 
     def __call__(self, u: Array, /) -> Array:
         with np.errstate(all="ignore"):
@@ -110,7 +112,7 @@ def _nudged(dynamics: Dynamics) -> Dynamics:
     )
 
 
-def _shortfall(curve: OdeCurve, tolerance: Tolerance) -> str | None:
+def _shortfall(curve: OdeCurve, tolerance: Tolerance) -> Shortfall | None:
     # Just past a knot, ψ is still at its largest and the next knot's relative error already holds.
     u = np.concatenate([curve.knots, np.nextafter(curve.knots, np.inf), [sys.float_info.max]])
     errors = curve.error_at_exact(u)
@@ -118,7 +120,4 @@ def _shortfall(curve: OdeCurve, tolerance: Tolerance) -> str | None:
     worst = int(np.argmax(used))
     if used[worst] <= 1:
         return None
-    return (
-        f"rounding leaves an error of up to {errors[worst]:.1e} at u = {u[worst]:.6g}, "
-        f"which is {used[worst]:.2g} times the tolerance"
-    )
+    return Shortfall(Status.ROUND_OFF, tolerance, float(used[worst]), float(u[worst]), float(errors.max()))

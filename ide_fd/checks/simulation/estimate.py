@@ -1,7 +1,6 @@
 """`simulate`, and the estimate that it returns."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ide_fd.checks.simulation.paths import Simulation
-from ide_fd.errors import AccuracyWarning, ModelError, number, whole_number
+from ide_fd.errors import AccuracyWarning, ModelError, number, warn, whole_number
 from ide_fd.numerics.arrays import Array
+from ide_fd.output.tables import Tabular
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.model import RiskModel
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Tabular):
     """Simulated ruin probabilities. The arrays are read-only, and shaped as the capital was.
 
     Attributes:
@@ -42,6 +42,9 @@ class Estimate:
     def columns(self) -> dict[str, list[Any]]:
         """A table with a row for each capital."""
         return {name: getattr(self, name).ravel().tolist() for name in ("capital", "ruin", "stderr", "undecided")}
+
+    def facts(self) -> dict[str, object]:
+        return {"paths": self.paths}
 
 
 def simulate(
@@ -94,7 +97,7 @@ def simulate(
     stderr = np.maximum(np.sqrt(variance / paths), 1 - 0.05 ** (1 / paths))
     estimate = Estimate(capital, np.asarray(np.minimum(ruin, 1)), np.asarray(stderr), undecided, paths)
     if undecided.any():
-        warnings.warn(_shortfall(estimate, dynamics, horizon), AccuracyWarning, stacklevel=2)
+        warn(_shortfall(estimate, dynamics, horizon), AccuracyWarning)
     return estimate
 
 

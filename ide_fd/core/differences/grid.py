@@ -1,11 +1,12 @@
 """Grids that are uniform in an index and spread over the interval by a smooth map."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from ide_fd.core.cuts import Span
+from ide_fd.core.cuts import Cuts
 from ide_fd.core.problem import ABOVE, BELOW
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import Coordinate, Rational, stretched
@@ -16,6 +17,7 @@ GHOSTS = 9  # beyond each end: two cells for the kernels, and the seven nodes th
 
 GROWTH = 0.175  # of the spacing from node to node: e^t stays resolved at order 12 as fast as it loses weight
 BLUR = 5.0  # in nodes: the width of the Gaussian that makes the map analytic on the scale of a stencil
+PAST_CUTS = 160  # nodes of growth, which lead from the finest spacing to beyond every cut
 TABLE_STEP = 2.5  # in nodes: the Gaussian's ripple on this table is e^−50
 
 
@@ -30,6 +32,7 @@ class Grid:
     coordinate: Coordinate
     t: Array  # ghosts included
     plain: bool = False
+    quadratures: dict[Hashable, Array] = field(default_factory=dict, repr=False)  # of the kernels that it has met
 
     @classmethod
     def through(cls, nodes: Array) -> "Grid":
@@ -84,17 +87,14 @@ class Spacing:
     def tightened(self, places: Array, factors: Array) -> "Spacing":
         return Spacing(np.append(self.places, places), np.append(self.steps, self.at(places) * factors))
 
-    def extent(self, span: Span) -> tuple[float, float]:
-        """The indices of the span's cuts."""
-        index = np.arange(-60, self._indices[-1] + 60)  # 60 nodes of growth pass every cut
-        low, high = np.interp([span.cut(BELOW), span.cut(ABOVE)], self._blurred(index), index)
+    def extent(self, cuts: Cuts) -> tuple[float, float]:
+        """The indices of the cuts."""
+        index = np.arange(-PAST_CUTS, self._indices[-1] + PAST_CUTS)
+        low, high = np.interp([cuts.at(BELOW), cuts.at(ABOVE)], self(index), index)
         return low, high
 
-    def grid(self, span: Span, extent: tuple[float, float], points: int) -> Grid:
-        step = (extent[1] - extent[0]) / (points - 1)
-        return Grid(stretched(span.problem.end), self._blurred(extent[0] + step * np.arange(-GHOSTS, points + GHOSTS)))
-
-    def _blurred(self, index: Array) -> Array:
+    def __call__(self, index: Array) -> Array:
+        """t at rising indices."""
         reach = int(9 * BLUR / TABLE_STEP) + 1  # the Gaussian is below 1e-17 from 9 widths on
         centres = np.rint(index / TABLE_STEP).astype(int)
         table = TABLE_STEP * np.arange(centres[0] - reach, centres[-1] + reach + 1)
@@ -104,3 +104,23 @@ class Spacing:
         near = (centres - centres[0])[:, None] + np.arange(2 * reach + 1)
         weights = np.exp(-0.5 / BLUR**2 * (table[near] - index[:, None]) ** 2)
         return np.asarray(np.einsum("ij,ij->i", weights, t[near]) / weights.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A map and its cuts, for grids of any size."""
+
+    coordinate: Coordinate
+    spacing: Spacing
+    cuts: Cuts
+    extent: tuple[float, float]  # the indices of the outermost nodes
+
+    @classmethod
+    def of(cls, end: float, spacing: Spacing, cuts: Cuts) -> "Layout":
+        return cls(stretched(end), spacing, cuts, spacing.extent(cuts))
+
+    def grid(self, points: int) -> Grid:
+        low, high = self.extent
+        return Grid(
+            self.coordinate, self.spacing(low + (high - low) / (points - 1) * np.arange(-GHOSTS, points + GHOSTS))
+        )

@@ -1,6 +1,7 @@
 """Product quadrature: a kernel against the local interpolant of y, cell by cell.
 
 Far out the whole kernel lies inside a row's own cell, so that cell gets a rule that is graded toward the node.
+For product integration see Atkinson, The Numerical Solution of Integral Equations of the Second Kind, 4.2.
 """
 
 import functools
@@ -10,11 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
-from ide_fd.core.problem import BELOW, Kernel, Problem
+from ide_fd.core.problem import BELOW, Kernel
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import gauss, graded, interpolation
 
 BLOCK = 20  # cells
+OUTER_CELLS = 2  # beyond the first node, where the ghosts give y
+LEAST_GRADING = 1e4  # the graded rule reaches down to at least this many times less than its cell
+SHARPEST = 10  # a sharper kernel gets no more points, and is left to the refinement of the grid
 PIECE = 6.0  # the length in log(lag) of each piece of the graded rule
 POINTS_PER_PIECE = 6  # for each Gauss point of a far cell: with 4 of those, e^−lag is integrated to about 1e-9
 
@@ -69,54 +73,77 @@ def _block_rule(quadrature: Quadrature, on_increments: bool) -> tuple[Array, Arr
     return weights, np.repeat(np.tri(BLOCK, dtype=bool), quadrature.points, axis=1)
 
 
-def kernel_rows(problem: Problem, kernel: Kernel, grid: Grid, quadrature: Quadrature) -> tuple[Array, Array]:
-    """The kernel's term at the nodes, as matrix · (y with its ghosts) + constant."""
-    # A kernel that looks up is one that looks down on the reversed grid.
-    flip = 1 if kernel.side == BELOW else -1
-    t, x, size, coordinate = grid.t[::flip], grid.nodes[::flip], grid.size, grid.coordinate
-    outer = 0 if grid.plain else 2  # cells beyond the first node
-    first = GHOSTS + 1 - outer  # each cell is named by the node at its near side
-    cells = size - 1 + outer
-    near_t = t[first : first + cells, None]
-    around = windows(t, _window(HIGHEST_ORDER), first, cells) - near_t
+def kernel_rows(kernel: Kernel, grid: Grid, quadrature: Quadrature, end: float) -> Array:
+    """The kernel's term at the nodes, without its factor, as a matrix on y with its ghosts and then on y outside.
 
-    def measured(rule: CellRule, these: slice) -> Array | float:
-        """dx/d index at a rule's points, unless the kernel acts on increments, which need no such factor."""
-        if kernel.on_increments:
-            return flip
-        slope = coordinate.metric(near_t[these] + around[these] @ rule.steps)[0]
-        return np.asarray(np.abs(slope * (around[these] @ rule.rates)))
+    The last column is for a kernel on increments: it takes the step from the outermost value of y to that outside.
+    """
+    key = kernel.key, quadrature
+    if key not in grid.quadratures:
+        grid.quadratures[key] = _Cells(kernel, grid, quadrature).rows(end)
+    return grid.quadratures[key]
 
-    # Row i has the cell i + outer − 1 for its own. Cells two or more behind that share their points among all rows,
-    # and are taken a block at a time, which keeps the temporaries in the cache.
-    matrix, constant = np.zeros((size, len(t) + BLOCK)), np.zeros(size)
-    window, far = _window(quadrature.degree), _gauss_rule(quadrature.points, quadrature.degree)
-    s = coordinate.position(near_t + around @ far.steps)
-    weights, behind = _block_rule(quadrature, kernel.on_increments)
-    for start in range(0, cells - 2, BLOCK):
-        these, top = slice(start, start + BLOCK), start + 3 - outer
-        values = kernel(x[top:, None], np.abs(x[top:, None] - s[these].ravel())) * np.ravel(measured(far, these))
-        corner = values[:BLOCK]
-        corner[~behind[: len(corner), : values.shape[1]]] = 0
-        column = first + start + window.start
-        matrix[top:, column : column + weights.shape[1]] += values @ weights[: values.shape[1]]
 
-    longest = np.abs(np.diff(x)).max()
-    pieces = math.ceil(math.log(max(longest / kernel.finest, 1e4)) / PIECE)
-    count = math.ceil(POINTS_PER_PIECE * quadrature.points * min(kernel.sharpness, 10))
-    own = _graded_rule(pieces, count, kernel.singularity, quadrature.degree)
-    for back, rule in enumerate([own, _gauss_rule(2 * quadrature.points + 2, quadrature.degree)]):
-        row = np.arange(max(back + 1 - outer, 0), size)[:, None]
-        these = slice(row[0, 0] + outer - 1 - back, cells - back)
-        steps = around[these] @ rule.steps
-        steps += near_t[these] - t[GHOSTS + row]
-        values = kernel(x[row], coordinate.lag(t[GHOSTS + row], steps)) * measured(rule, these)
-        matrix[row, row + (GHOSTS - back + np.array(window))] += values @ rule.weights(kernel.on_increments)
+def outermost(kernel: Kernel, grid: Grid) -> int:
+    """The column of the last value of y that the kernel's cells reach."""
+    column = GHOSTS - (0 if grid.plain else OUTER_CELLS)
+    return column if kernel.side == BELOW else len(grid.t) - 1 - column
 
-    matrix = matrix[:, : len(t)]
-    outside = problem.at(kernel.side).outside
-    if kernel.on_increments and outside is not None:
-        step = flip * kernel(x, np.abs(x - (0 if kernel.side == BELOW else problem.end)))
-        matrix[:, first - 1] += step
-        constant -= step * outside
-    return matrix[::flip, ::flip], constant[::flip]
+
+class _Cells:
+    """The cells behind each node, each named by the node at its near side.
+
+    A kernel that looks up is one that looks down on the reversed grid.
+    """
+
+    def __init__(self, kernel: Kernel, grid: Grid, quadrature: Quadrature) -> None:
+        self.kernel, self.quadrature, self.coordinate, self.flip = kernel, quadrature, grid.coordinate, -kernel.side
+        self.t, self.x = grid.t[:: self.flip], grid.nodes[:: self.flip]
+        self.outer = 0 if grid.plain else OUTER_CELLS
+        self.first, self.count = GHOSTS + 1 - self.outer, grid.size - 1 + self.outer
+        self.near_t = self.t[self.first : self.first + self.count, None]
+        self.around = windows(self.t, _window(HIGHEST_ORDER), self.first, self.count) - self.near_t
+        self.window = _window(quadrature.degree)
+
+    def rows(self, end: float) -> Array:
+        kernel, quadrature, x, width = self.kernel, self.quadrature, self.x, len(self.t)
+        matrix = np.zeros((len(x), width + BLOCK))
+        self._add_far_cells(matrix)
+        pieces = math.ceil(math.log(max(np.abs(np.diff(x)).max() / kernel.finest, LEAST_GRADING)) / PIECE)
+        count = math.ceil(POINTS_PER_PIECE * quadrature.points * min(kernel.sharpness, SHARPEST))
+        self._add_near_cells(matrix, 0, _graded_rule(pieces, count, kernel.singularity, quadrature.degree))
+        self._add_near_cells(matrix, 1, _gauss_rule(2 * quadrature.points + 2, quadrature.degree))
+        step = (
+            -self.flip * kernel(x, np.abs(x - (0 if kernel.side == BELOW else end))) if kernel.on_increments else 0 * x
+        )
+        return np.column_stack([matrix[:, :width][:, :: self.flip], step])[:: self.flip]
+
+    def _add_far_cells(self, matrix: Array) -> None:
+        """Cells two or more behind a node share their points among all rows. A block at a time stays in the cache."""
+        x, rule = self.x, _gauss_rule(self.quadrature.points, self.quadrature.degree)
+        s = self.coordinate.position(self.near_t + self.around @ rule.steps)
+        weights, behind = _block_rule(self.quadrature, self.kernel.on_increments)
+        for start in range(0, self.count - 2, BLOCK):
+            cells, top = slice(start, start + BLOCK), start + 3 - self.outer
+            values = self.kernel(x[top:, None], np.abs(x[top:, None] - s[cells].ravel()))
+            values = values * np.ravel(self._measure(rule, cells))
+            corner = values[:BLOCK]
+            corner[~behind[: len(corner), : values.shape[1]]] = 0
+            column = self.first + start + self.window.start
+            matrix[top:, column : column + weights.shape[1]] += values @ weights[: values.shape[1]]
+
+    def _add_near_cells(self, matrix: Array, back: int, rule: CellRule) -> None:
+        """The cell that lies so many behind each node's own."""
+        row = np.arange(max(back + 1 - self.outer, 0), len(self.x))[:, None]
+        cells, t = slice(row[0, 0] + self.outer - 1 - back, self.count - back), self.t[GHOSTS + row]
+        steps = self.around[cells] @ rule.steps
+        steps += self.near_t[cells] - t
+        values = self.kernel(self.x[row], self.coordinate.lag(t, steps)) * self._measure(rule, cells)
+        matrix[row, row + (GHOSTS - back + np.array(self.window))] += values @ rule.weights(self.kernel.on_increments)
+
+    def _measure(self, rule: CellRule, cells: slice) -> Array | float:
+        """dx/d index at a rule's points, unless the kernel acts on increments, which need only a sign."""
+        if self.kernel.on_increments:
+            return self.flip
+        slope = self.coordinate.metric(self.near_t[cells] + self.around[cells] @ rule.steps)[0]
+        return np.asarray(np.abs(slope * (self.around[cells] @ rule.rates)))

@@ -13,42 +13,46 @@ from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, graded, legendre
 
 PAIRS = 2_000  # of panels at a time, so that the temporaries stay small
+PIECE = 3.0  # the length in log(lag) of each piece of a graded rule
+PIECES = (4, 14)  # the fewest, and enough for the 18 decades that lead to a singularity
 
 
-class Convolutions:
-    """Exact blocks of a kernel of the lag alone. Those between panels of the last mesh are kept for the next."""
+class KernelBlocks:
+    """The exact `blocks` of a kernel of the lag alone. Those between panels that an earlier mesh had are taken over.
 
-    def __init__(self, projection: Projection, side: Side, terms: int) -> None:
-        self.projection, self.side, self.terms = projection, side, terms
-        self._edges, self._blocks, self._steps = np.zeros(1), np.empty((0, 0, terms, terms)), np.empty((0, 1, terms))
+    `steps[i, e, a]` is the mean over panel i of P_a(x) times the kernel's answer to a unit step of y at edge e.
+    """
 
-    def on(self, edges: Array) -> tuple[Array, Array]:
-        """The blocks, and (i, e, a): the mean over panel i of P_a(x) times the answer to a unit step at edge e."""
-        count, terms = len(edges) - 1, self.terms
-        was = np.searchsorted(self._edges, edges).clip(max=len(self._edges) - 1)
-        old_edge = (self._edges[was] == edges) & (len(self._edges) > 1)
-        old = old_edge[:-1] & old_edge[1:] & (np.diff(was) == 1)
-        blocks, steps = np.zeros((count, count, terms, terms)), np.zeros((count, count + 1, terms))
-        for row in np.flatnonzero(old):
-            blocks[row, old] = self._blocks[was[row], was[:-1][old]]
-            steps[row, old_edge] = self._steps[was[row], was[old_edge]]
-        self._edges, self._blocks, self._steps = edges, blocks, steps
+    def __init__(
+        self, projection: Projection, side: Side, terms: int, edges: Array, earlier: "KernelBlocks | None" = None
+    ) -> None:
+        self.projection, self.terms, self.edges = projection, terms, edges
+        count = len(edges) - 1
+        self.blocks, self.steps = np.zeros((count, count, terms, terms)), np.zeros((count, count + 1, terms))
+        old, old_edge = self._take_over(earlier) if earlier else (np.zeros(count, bool), np.zeros(count + 1, bool))
 
         # A kernel that looks up is one that looks down on the mirrored mesh, where odd polynomials change sign.
-        flip = -self.side
+        flip = -side
         edges, old, old_edge = flip * edges[::flip], old[::flip], old_edge[::flip]
-        blocks, steps, signs = blocks[::flip, ::flip], steps[::flip, ::flip], float(flip) ** np.arange(terms)
-        reach = self.projection.edges[-1]
-        rows, columns = np.nonzero(
-            np.tri(count, dtype=bool) & (edges[:-1, None] - edges[1:] < reach) & ~np.outer(old, old)
-        )
+        blocks, steps, signs = self.blocks[::flip, ::flip], self.steps[::flip, ::flip], float(flip) ** np.arange(terms)
+        within_reach = edges[:-1, None] - edges[1:] < projection.edges[-1]
+        rows, columns = np.nonzero(np.tri(count, dtype=bool) & within_reach & ~np.outer(old, old))
         for batch in batches(len(rows), PAIRS):
             i, j = rows[batch], columns[batch]
             blocks[i, j] = self._between(edges, i, j) * np.outer(signs, signs)
         i, e = np.nonzero(np.tri(count, count + 1, dtype=bool) & ~np.outer(old, old_edge))
-        tests = legendre(gauss(self.projection.count)[0], terms) * signs
-        steps[i, e] = self.projection(edges[i] - edges[e], edges[i + 1] - edges[e]) @ tests
-        return self._blocks, self._steps
+        tests = legendre(gauss(projection.count)[0], terms) * signs
+        steps[i, e] = projection(edges[i] - edges[e], edges[i + 1] - edges[e]) @ tests
+
+    def _take_over(self, earlier: "KernelBlocks") -> tuple[Array, Array]:
+        """Copy what is known, and say which panels and which edges that covers."""
+        was = np.searchsorted(earlier.edges, self.edges).clip(max=len(earlier.edges) - 1)
+        old_edge = earlier.edges[was] == self.edges
+        old = old_edge[:-1] & old_edge[1:] & (np.diff(was) == 1)
+        for row in np.flatnonzero(old):
+            self.blocks[row, old] = earlier.blocks[was[row], was[:-1][old]]
+            self.steps[row, old_edge] = earlier.steps[was[row], was[old_edge]]
+        return old, old_edge
 
     def _between(self, edges: Array, i: Array, j: Array) -> Array:
         """The overlap of two panels is a polynomial in the lag on each of three pieces: while the shorter one slides
@@ -105,11 +109,8 @@ def general_blocks(kernel: Kernel, edges: Array, rows: int, terms: int) -> Array
         columns = np.arange(i + 1) if side == BELOW else np.arange(i, len(widths))
         gaps = np.maximum(edges[columns] - edges[i + 1], edges[i] - edges[columns + 1])
         close = gaps < widths[columns] / 2
-        # Grade down to the kernel's finest feature or, toward a singularity, by 18 decades.
-        pieces = (
-            14 if kernel.singularity else int(np.clip(np.log(widths[columns[close]].max() / kernel.finest) / 3, 4, 14))
-        )
-        near_rule = graded(3.0, pieces, terms + 4, kernel.singularity)
+        needed = np.inf if kernel.singularity else np.log(widths[columns[close]].max() / kernel.finest) / PIECE
+        near_rule = graded(PIECE, int(np.clip(needed, *PIECES)), terms + 4, kernel.singularity)
         for j, (shares, share_weights) in ((columns[close], near_rule), (columns[~close], gauss(terms + 4))):
             low, high = edges[j, None], edges[j + 1, None]
             nearest = np.clip(x, low, high)

@@ -1,102 +1,113 @@
 """The first panels, and where to split them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.core.cuts import Span, stretched_features
+from ide_fd.core.cuts import Cuts, stretched_features
 from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.core.problem import ABOVE, BELOW, Problem
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import stretched
 
 NARROWEST = 2.0**-46  # of its place: a narrower panel has too few floats in it
+SAME_PLACE = 1e-12  # relative: kinks that are sums of amounts differ by this much through rounding alone
+
+# The first mesh. These affect the time, never the accuracy.
+NODES_PER_PANEL = 6  # whose work one panel does
+GROWTH = 0.2  # of the spacing, with the distance in t from a feature
+WIDEST_BELOW, WIDEST = 1.5, 0.8  # in t: panels below all features, and among them
 FIRST_KINKS = 12
 FIRST_STEPS = 120  # in an equation with no derivative the kinks are steps, which only edges resolve
-TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity
+DISPLACED = 0.15  # a kink takes the place of the edges within this share of it
+BEFORE_END = 1e-6  # of the interval: the last panel under a condition on y′, which is right only if it holds no kink
+OUTER_PANELS = (1.0, 0.1)  # in t: the first width beyond the features, and the growth from each panel to the next
+SLOW_POWER, SLOW_WIDTH, SLOW_GROWTH = 0.5, 0.6, 1 / 40  # below this exponent: that width, and growth by exponent
+
+# Splitting.
+MOST_PARTS = 6
+ROUGH_ORDER = 5 / 3  # until the kinks are edges, the error falls with about this power of the width
+SMOOTH_ORDER = 8
+STRONG = 0.1  # of the strongest kink in a panel
+TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity (Gui and Babuška, 1986)
+LEVEL = 1.5  # log of the gain from each level of grading: that of a singularity like x^0.8
+SLOW_FALL = 0.4  # of the Legendre coefficients over two degrees, below which a panel counts as smooth
+ONE_SIDED = 3  # times larger at one edge than at the other: the highest terms then point to that edge
 
 
-def first_edges(span: Span, tolerance: Tolerance, depth: float) -> Array:
+def first_edges(problem: Problem, cuts: Cuts, tolerance: Tolerance, depth: float) -> Array:
     """Panels across the features, from e^−depth times the first, and ever longer ones out to the cuts."""
-    problem = span.problem
     t, steps = stretched_features(problem, tolerance)
-    # A panel does the work of about six nodes.
     places = np.linspace(t.min() - depth, t.max() + 1, 2_000)
-    widths = np.minimum(
-        6 * (steps + 0.2 * np.abs(places[:, None] - t)).min(axis=1), np.where(places < t.min(), 1.5, 0.8)
-    )
+    spacing = (steps + GROWTH * np.abs(places[:, None] - t)).min(axis=1)
+    widths = np.minimum(NODES_PER_PANEL * spacing, np.where(places < t.min(), WIDEST_BELOW, WIDEST))
     index = np.cumsum((places[1] - places[0]) / widths)
     places = np.interp(np.linspace(index[0], index[-1], math.ceil(index[-1]) + 1), index, places)
     edges = np.append(stretched(problem.end).position(places), 0)
-    count = max(FIRST_KINKS if problem.has_derivatives else FIRST_STEPS, np.sum(problem.strengths == 1))
-    strongest = np.argsort(-problem.strengths, kind="stable")[:count]
-    kinks = np.sort(problem.kinks[strongest])
-    if kinks.size:  # a kink displaces the edges beside it
-        edges = edges[np.abs(edges[:, None] / kinks - 1).min(axis=1) > 0.15]
-    if problem.right.b and problem.is_rough:  # y′ at the end is right only if the last panel holds no kink
-        kinks = np.append(kinks, problem.kinks.max(initial=(1 - 1e-6) * problem.end))
-    return out_to_cuts(np.unique(np.append(edges, kinks)), span)
+
+    has_derivatives = all(component.has_derivatives for component in problem.components)
+    count = max(FIRST_KINKS if has_derivatives else FIRST_STEPS, np.sum(problem.strengths == 1))
+    kinks = np.append(problem.kinks[np.argsort(-problem.strengths, kind="stable")[:count]], problem.breaks)
+    edges = edges[np.abs(edges[:, None] / kinks - 1).min(axis=1, initial=1) > DISPLACED]
+    if problem.is_rough and any(end.b for end in problem.ends(ABOVE)):
+        kinks = np.append(kinks, problem.kinks.max(initial=(1 - BEFORE_END) * problem.end))
+    return out_to_cuts(problem, np.union1d(edges, kinks), cuts)
 
 
-def out_to_cuts(edges: Array, span: Span) -> Array:
-    """Add panels out to the span's cuts. A finite end is itself an edge, and needs a cut only for a closure."""
-    problem, coordinate = span.problem, stretched(span.problem.end)
-    inner = edges[(edges > 0) & (edges < problem.end)]
+def out_to_cuts(problem: Problem, edges: Array, cuts: Cuts) -> Array:
+    """Add panels out to the cuts. A finite end is itself an edge, and needs a cut only for a closure."""
+    coordinate, inner = stretched(problem.end), edges[(edges > 0) & (edges < problem.end)]
     found = [edges, np.array([problem.end] if math.isfinite(problem.end) else [])]
     for side, outermost in ((BELOW, inner[0]), (ABOVE, inner[-1])):
-        start = float(coordinate.inverse(np.array(outermost)))
-        distance = side * (span.cut(side) - start)
-        if distance > 0.1 and (problem.at(side).exponent is not None or (side == ABOVE and math.isinf(problem.end))):
-            # Each panel is a tenth longer than the last, in t, unless the solution fades too slowly for that.
-            exponent = (problem.at(side).exponent or 1) if side == ABOVE and math.isinf(problem.end) else 1
-            first, growth = (1, 0.1) if exponent > 0.5 else (0.6, exponent / 40)
+        start, toward_infinity = (
+            float(coordinate.inverse(np.array(outermost))),
+            side == ABOVE and math.isinf(problem.end),
+        )
+        distance = side * (cuts.at(side) - start)
+        exponent = min(end.exponent or 1 for end in problem.ends(side)) if toward_infinity else 1
+        first, growth = OUTER_PANELS if exponent > SLOW_POWER else (SLOW_WIDTH, SLOW_GROWTH * exponent)
+        if distance > first / 10 and (toward_infinity or problem.has_power(side)):
             total = math.log1p(distance * growth / first)
             t = start + side * first / growth * np.expm1(np.linspace(0, total, math.ceil(total / growth) + 1)[1:])
             found.append(coordinate.position(t))
     return np.unique(np.concatenate(found))
 
 
-def split(solution: Piecewise, excess: Array) -> Array:
-    """New edges for the panels whose own error is `excess` times what they may have."""
-    problem, edges = solution.problem, solution.edges
-    terms = len(solution.slope)
-    # Coefficients that hardly fall and line up at one edge betray a layer or a singularity there.
-    top = solution.slope[-3:]
-    at_left, at_right = np.abs([[1, -1, 1], [1, 1, 1]] @ top)
-    slow = np.abs(top[-1]) > 0.4 * np.abs(top[0])
-    found = []
-    for panel in np.flatnonzero((excess > 1) & (np.diff(edges) > NARROWEST * edges[1:])):
-        low, high = edges[panel : panel + 2]
-        within = slice(
-            np.searchsorted(problem.kinks, low * (1 + 1e-12)), np.searchsorted(problem.kinks, high * (1 - 1e-12))
-        )
-        kinks, strengths = problem.kinks[within], problem.strengths[within]
-        strong = int(np.count_nonzero(strengths > 0.1 * strengths.max(initial=0)))
-        many, gain = strong > terms, min(excess[panel], 1e9)
-        # Until the strong kinks are edges, the error falls only like the width to the power 3/2.
-        parts = max(
-            2 + int(gain > (3 if slow[panel] or kinks.size else 200)), min(math.ceil(1.3 * gain**0.6), strong + 1, 6)
-        )
-        graded = TOWARD_A_LAYER ** np.arange(parts - 1, 0, -1)
-        # Only a singularity turns so near 0 or a cusp, so grade toward it in one go.
-        steep = TOWARD_A_LAYER ** np.arange(min(math.ceil(math.log(gain)), 6), 0, -1)
-        tiny = not kinks.size and high - low < 0.1 * (low or problem.scales.min())
-        steep = steep[steep * (high - low) > NARROWEST / 2 * high * (low > 0)]
-        if tiny and steep.size and (low == 0 or low in problem.cusps):
-            cuts = low + (high - low) * steep
-        elif tiny and steep.size and high in problem.cusps:
-            cuts = high - (high - low) * steep[::-1]
-        elif low > 0 and high > 6 * low:
-            cuts = np.geomspace(low, high, max(parts, min(int(math.log(high / low)), 6)) + 1)[1:-1]
-        elif not many and slow[panel] and at_left[panel] > 3 * at_right[panel]:
-            cuts = low + (high - low) * graded
-        elif not many and slow[panel] and at_right[panel] > 3 * at_left[panel]:
-            cuts = high - (high - low) * graded[::-1]
-        else:
-            cuts = (np.geomspace if low > 0 and not kinks.size else np.linspace)(low, high, parts + 1)[1:-1]
-        found.append(_snapped(np.concatenate([[low], cuts, [high]]), kinks, strengths) if kinks.size else cuts)
-    return np.concatenate(found) if found else np.empty(0)
+def split(solution: Sequence[Piecewise], gains: Array) -> Array:
+    """New edges, so that the error of each component on each panel falls by its gain."""
+    edges = solution[0].edges
+    marked = np.flatnonzero((gains.max(axis=0) > 1) & (np.diff(edges) > NARROWEST * edges[1:]))
+    found = [_split(solution[int(gains[:, panel].argmax())], int(panel), gains[:, panel].max()) for panel in marked]
+    return np.concatenate([np.empty(0), *found])
+
+
+def _split(solution: Piecewise, panel: int, gain: float) -> Array:
+    """Grade toward an edge at which the trouble sits, or else divide evenly. Then move the new edges onto kinks."""
+    problem, (low, high) = solution.problem, solution.edges[panel : panel + 2]
+    within = slice(*np.searchsorted(problem.kinks, [low * (1 + SAME_PLACE), high * (1 - SAME_PLACE)]))
+    kinks, strengths = problem.kinks[within], problem.strengths[within]
+    strong = np.count_nonzero(strengths > STRONG * strengths.max(initial=0))
+    parts = max(math.ceil(gain ** (1 / SMOOTH_ORDER)), min(math.ceil(gain ** (1 / ROUGH_ORDER)) + 1, strong + 1))
+    parts = min(parts, MOST_PARTS)
+
+    side = BELOW if low == 0 or low in problem.cusps else ABOVE if high in problem.cusps else 0
+    if strong <= len(solution.slope) and (side := side or _layer(solution.slope[:, panel])):
+        distances = (high - low) * TOWARD_A_LAYER ** (1 + np.arange(min(math.log(gain) / LEVEL, MOST_PARTS)))
+        points = np.sort(low + distances if side == BELOW else high - distances)
+    else:
+        points = (np.geomspace if low > 0 else np.linspace)(low, high, parts + 1)[1:-1]
+    return _snapped(np.concatenate([[low], points, [high]]), kinks, strengths) if kinks.size else points
+
+
+def _layer(coefficients: Array) -> int:
+    """The side of a panel at which the highest terms line up and hardly fall, as at a layer or a singularity; or 0."""
+    top = coefficients[-3:]
+    at_left, at_right = abs(top[0] - top[1] + top[2]), abs(top.sum())
+    if abs(top[2]) < SLOW_FALL * abs(top[0]):
+        return 0
+    return BELOW if at_left > ONE_SIDED * at_right else ABOVE if at_right > ONE_SIDED * at_left else 0
 
 
 def _snapped(points: Array, kinks: Array, strengths: Array) -> Array:

@@ -5,11 +5,14 @@ import math
 
 import numpy as np
 
-from ide_fd.core.cuts import Approximation
-from ide_fd.core.problem import Problem
+from ide_fd.core.approximation import Approximation
+from ide_fd.core.problem import ABOVE, BELOW, Component, Problem
 from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.rules import legendre
 
 series = np.polynomial.legendre
+
+INSIDE = 1e-9  # of its width: how far within a panel its outer probes lie, since y may step at an edge
 
 
 @functools.cache
@@ -31,7 +34,14 @@ class Piecewise(Approximation):
     """With `continuous`, y is taken as the integral of y′, which is one order more accurate."""
 
     def __init__(
-        self, problem: Problem, edges: Array, rightward: Array, increments: Array, at_edges: Array, continuous: bool
+        self,
+        problem: Problem,
+        component: Component,
+        edges: Array,
+        rightward: Array,
+        increments: Array,
+        at_edges: Array,
+        continuous: bool,
     ) -> None:
         terms = increments.shape[1]
         slope, value = (np.einsum("pkb,pb->kp", shape[rightward.astype(int)], increments) for shape in shapes(terms))
@@ -42,15 +52,21 @@ class Piecewise(Approximation):
         value[0] += at_edges[:-1]
 
         # No polynomial follows a small power of the distance to an end, so there the closure replaces the last panel.
-        first = int(problem.left.exponent is not None)
-        last = len(rightward) - int(problem.right.exponent is not None and math.isfinite(problem.end))
-        self.problem, self.edges = problem, edges[first : last + 1]
+        first = int(problem.has_power(BELOW))
+        last = len(rightward) - int(problem.has_power(ABOVE) and math.isfinite(problem.end))
+        self.problem, self.component, self.edges = problem, component, edges[first : last + 1]
         self.slope, self.value = slope[:, first:last], value[:, first:last]
-        self.probes = (1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2e-9) + 1e-9
+        self.probes = (1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2 * INSIDE) + INSIDE
 
     def probe(self, other: Approximation) -> tuple[Array, Array, Array]:
         x = self.edges[:-1, None] + np.diff(self.edges)[:, None] * self.probes
-        return x, self.interpolate(x.ravel()).reshape(x.shape), other(x.ravel()).reshape(x.shape)
+        if isinstance(other, Piecewise) and np.array_equal(other.edges, self.edges):
+            return x, self._at(self.probes), other._at(self.probes)
+        return x, self._at(self.probes), other(x.ravel()).reshape(x.shape)
+
+    def _at(self, shares: Array) -> Array:
+        """y at the same shares of every panel's width."""
+        return np.asarray(self.value.T @ legendre(shares, len(self.value)).T)
 
     def interpolate(self, x: Array, derivative: bool = False) -> Array:
         panel = np.searchsorted(self.edges[1:-1], x, "right")

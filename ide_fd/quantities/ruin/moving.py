@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Curve, Tolerance
-from ide_fd.core.estimate import Result
-from ide_fd.core.panels.solver import Effort, solve_on_panels
+from ide_fd.core.controller import Effort
+from ide_fd.core.curve import Curve, Stats
+from ide_fd.core.result import GridCurve, Result
+from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Shortfall, Status
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.problem import ruin_equation
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.risk.dynamics import Dynamics, Stream
 
 ATOMS = 128  # of equal weight stand for a law: enough to tell a lattice
@@ -27,17 +29,17 @@ KINKS, STEPS = 16.0, 8.0  # about twice the heights that exact solutions show, f
 
 def with_moving_features(result: Result, dynamics: Dynamics, horizon: float | None) -> Curve:
     """The solution, with these features in its error if it has a horizon."""
+    now = later = result.curve
     if not horizon:
-        return result
-    tolerance, share = result.tolerance, ripple_time(dynamics, horizon) / (LATER * horizon)
-    digits, later = tolerance.rtol + tolerance.atol, result
-    if share > 1e-3 * digits:
-        slack = min(max(1, result.worst, 0.1 / share), 1e-3 / digits)
-        problem = ruin_equation(dynamics, (1 + LATER) * horizon).problem
-        with np.errstate(all="ignore"):
-            later = solve_on_panels(problem, Tolerance(slack * tolerance.rtol, slack * tolerance.atol), BRIEFLY)[0]
+        return now
+    tolerance, share = result.estimate.tolerance, ripple_time(dynamics, horizon) / (LATER * horizon)
+    if share > 1e-3 * tolerance.at_one:
+        slack = min(max(1, result.estimate.worst, 0.1 / share), 1e-3 / tolerance.at_one)
+        later = solve_problem(
+            ruin_problem(dynamics, (1 + LATER) * horizon), tolerance.times(slack), "volterra", BRIEFLY
+        ).curve
     step = dynamics.front_height(horizon)
-    return _Bounded(result, later, share, dynamics.used_up(horizon), step) if step or later is not result else result
+    return _Bounded(now, later, share, dynamics.used_up(horizon), step) if step or later is not now else now
 
 
 def ripple_time(dynamics: Dynamics, horizon: float) -> float:
@@ -77,23 +79,23 @@ def _equal_atoms(stream: Stream) -> tuple[Array, float]:
 
 @dataclass(frozen=True)
 class _Bounded:
-    now: Result
-    later: Result
+    now: GridCurve
+    later: GridCurve
     share: float  # of the rise from now to later
     front: float
     step: float
 
     @property
-    def shortfall(self) -> str | None:
-        u = np.append(self.now.approximation.edges, max(self.front, 0))
-        worst = (self.error(u) / self.now.tolerance.allowed(self(u))).max()
-        if worst <= 1 or 1.5 * self.now.worst > max(worst, 1.5):
+    def shortfall(self) -> Shortfall | None:
+        u, estimate = np.append(self.now.edges, max(self.front, 0)), self.now.estimate
+        ratios = self.error(u) / estimate.tolerance.allowed(self(u))
+        if ratios.max() <= 1 or 1.5 * estimate.worst > max(ratios.max(), 1.5):
             return self.now.shortfall
-        cause = "the premium makes a step" if self.later is self.now else "amounts on a lattice make a ripple"
-        return (
-            f"the estimated error is up to {worst:.3g} times the tolerance, and at most {self.error(u).max():.2g} "
-            f"anywhere: {cause} that moves with time, which is met only by a tolerance that much looser"
-        )
+        return Shortfall(Status.UNRESOLVED, estimate.tolerance, ratios.max(), u[ratios.argmax()], self.error(u).max())
+
+    @property
+    def stats(self) -> Stats:
+        return self.now.stats
 
     def __call__(self, u: Array) -> Array:
         return self.now(u)

@@ -1,105 +1,147 @@
 """What `solve` returns."""
 
 import math
-import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ide_fd.core.curve import Curve, Tolerance
-from ide_fd.core.panels.solver import Effort, solve_on_panels
-from ide_fd.core.solve import DIRECT_METHODS, solve_problem, warn_of_shortfall
-from ide_fd.errors import AccuracyWarning, ModelError, number
-from ide_fd.numerics.arrays import Array, Function, pointwise
-from ide_fd.quantities.ruin.moving import with_moving_features
-from ide_fd.quantities.ruin.problem import RuinEquation, ruin_equation, safe_capital
+from ide_fd.core.controller import Effort
+from ide_fd.core.curve import Curve
+from ide_fd.core.solution import BaseSolution
+from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Tolerance, warn_of
+from ide_fd.errors import AccuracyWarning, ModelError, number, warn
+from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
+from ide_fd.output.plots import CAPITAL, axes, ruin_label
+from ide_fd.output.ranges import LADDER, spanning
+from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
+from ide_fd.quantities.ruin.picture import draw_flat, draw_ruin, drawn_extent
+from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
+from ide_fd.quantities.ruin.tail import Tail, tail_of
 from ide_fd.risk.model import RiskModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ide_fd.quantities.ruin.tail import Tail
-
 DENSITY_DEPTH = 45.0  # panels down to e^−45 of the first scale follow a density as singular as gamma(0.3)'s
 DEEP_IN_TAIL = 1e-8  # where ψ is smaller, it falls fast enough for its own differences to give the density
 
 
-@dataclass(frozen=True, eq=False)
-class RuinSolution:
-    """The probability of ruin ψ as a function of the initial capital u. Its methods take a number or an array.
+@dataclass(frozen=True, eq=False, repr=False)
+class RuinSolution(BaseSolution):
+    """The probability of ruin ψ as a function of the initial capital u. It is what `solve` returns.
+
+    Its methods give a float for a number, and an array for an array.
 
     model, horizon: what was solved; the horizon is None for ultimate ruin.
     method: "fd", "volterra" or "ode".
     certain_ruin: the reason why ψ = 1 everywhere, or None.
+
+    >>> import ide_fd
+    >>> solution = ide_fd.solve(ide_fd.RiskModel(premium=1, diffusion=1))  # ψ(u) = exp(−2u)
+    >>> solution.ruin([0, 1]).round(6), solution.status
+    (array([1.      , 0.135335]), 'converged')
     """
 
     model: RiskModel
     horizon: float | None
     method: str
     certain_ruin: str | None
-    _curve: Curve = field(repr=False)
-    _tolerance: Tolerance = field(repr=False)
-    _equation: RuinEquation | None = field(default=None, repr=False)  # if a direct method gave the curve
+    _curve: Curve
+    _tolerance: Tolerance
 
-    @property
-    def converged(self) -> bool:
-        """Whether error(u) ≤ atol + rtol · ψ(u) for every u."""
-        return self._curve.shortfall is None
-
-    def ruin(self, u: ArrayLike) -> Any:
+    @overload
+    def ruin(self, u: Number) -> float: ...
+    @overload
+    def ruin(self, u: Numbers) -> Floats: ...
+    def ruin(self, u: Number | Numbers) -> float | Floats:
         """ψ(u), which is 1 for u < 0."""
-        return _from_zero(lambda u: np.fmin(np.fmax(self._curve(u), 0), 1), u, below=1)
+        return _from_zero(lambda u: np.clip(self._curve(u), 0, 1), u, below=1)
 
-    def survival(self, u: ArrayLike) -> Any:
+    @overload
+    def survival(self, u: Number) -> float: ...
+    @overload
+    def survival(self, u: Numbers) -> Floats: ...
+    def survival(self, u: Number | Numbers) -> float | Floats:
         """φ(u) = 1 − ψ(u)."""
         return 1 - self.ruin(u)
 
-    def density(self, u: ArrayLike) -> Any:
+    @overload
+    def density(self, u: Number) -> float: ...
+    @overload
+    def density(self, u: Numbers) -> Floats: ...
+    def density(self, u: Number | Numbers) -> float | Floats:
         """φ′(u). The tolerance is on ψ, so this has a digit or two fewer, and fewer still beside an atom."""
         return _from_zero(lambda u: np.maximum(-self._slope(u), 0), u, below=0)
 
-    def error(self, u: ArrayLike) -> Any:
+    @overload
+    def error(self, u: Number) -> float: ...
+    @overload
+    def error(self, u: Numbers) -> Floats: ...
+    def error(self, u: Number | Numbers) -> float | Floats:
         """An estimate of |computed ψ(u) − true ψ(u)| that errs on the high side."""
         return _from_zero(lambda u: np.minimum(self._curve.error(u), 1), u, below=0)
 
-    def capital(self, probability: ArrayLike) -> Any:
+    @overload
+    def capital(self, probability: Number) -> float: ...
+    @overload
+    def capital(self, probability: Numbers) -> Floats: ...
+    def capital(self, probability: Number | Numbers) -> float | Floats:
         """The least u with ψ(u) ≤ probability, or inf if there is none."""
         return pointwise(lambda targets: np.array([self._capital(p) for p in targets]), probability, "the probability")
 
     @cached_property
-    def tail(self) -> "Tail":
+    def tail(self) -> Tail:
         """How ψ falls as u grows: `.kind`, and `.exponent` and `.constant` or None."""
-        from ide_fd.quantities.ruin.tail import tail_of
-
         return tail_of(self.model, self.horizon)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw ψ and its asymptote on the scales that suit its tail, and return the axes."""
-        from ide_fd.output.plots import plot_ruin
+        ax, label = axes(ax), self._label(label, f"ψ by {self.method}")
+        ax.set(xlabel=CAPITAL, ylabel=ruin_label(self.horizon))
+        if self.tail.kind == "safe level":
+            extent = 0.0, 1.1 * self.capital(0)
+        else:
+            extent = drawn_extent(self.ruin, self.error, self._tolerance.atol)
+        if extent[1] and not self.certain_ruin:
+            draw_ruin(ax, self.ruin, self.tail, extent, label)
+        else:
+            draw_flat(ax, self.ruin(0), self.error(0), self.certain_ruin, label)
+        return ax
 
-        return plot_ruin(self, ax)
+    def _title(self) -> str:
+        return (
+            "Probability of ultimate ruin" if self.horizon is None else f"Probability of ruin by time {self.horizon:g}"
+        )
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"method": self.method, "certain_ruin": self.certain_ruin}
+
+    def _columns(self, points: Array) -> dict[str, Array]:
+        return {"capital": points, "ruin": self.ruin(points), "error": self.error(points)}
+
+    def _round_points(self) -> list[float]:
+        return spanning(self.ruin(LADDER)) or [0.0]
 
     def _slope(self, u: Array) -> Array:
         slope, large = self._curve.derivative(u), self._curve(u) > DEEP_IN_TAIL
-        if self._equation and large.any():
+        if self.stats.unknowns and large.any():
             slope[large] = self._differentiable.derivative(u[large])
         return slope
 
     @cached_property
     def _differentiable(self) -> Curve:
         """Near 0 the nodes are too close for differences of ψ to have digits. The panels' unknown is φ′ itself."""
-        assert self._equation
-        problem, asked = self._equation.problem, self._tolerance
-        rtol, atol = asked.rtol, max(asked.atol, asked.rtol * DEEP_IN_TAIL)
-        gain = 1 if problem.is_rough or problem.time else float(np.clip((rtol + atol) / 1e-12, 1, 100))
-        with np.errstate(all="ignore"):
-            result = solve_on_panels(problem, Tolerance(rtol / gain, atol / gain), Effort(depth=DENSITY_DEPTH))[0]
-        if result.worst > gain:
-            warn_of_shortfall(result, "the density", stacklevel=11)
-        return self._equation.in_capital(result)
+        dynamics, asked = self.model.dynamics, self._tolerance
+        problem = ruin_problem(dynamics, self.horizon)
+        tolerance = Tolerance(asked.rtol, max(asked.atol, asked.rtol * DEEP_IN_TAIL))
+        gain = 1 if problem.is_rough or problem.time else float(np.clip(tolerance.at_one / 1e-12, 1, 100))
+        result = solve_problem(problem, tolerance.times(1 / gain), "volterra", Effort(depth=DENSITY_DEPTH))
+        if result.estimate.worst > gain:
+            warn_of(result.shortfall, "the density")
+        return until_safe(result.curve, dynamics, self.horizon)
 
     def _capital(self, probability: float) -> float:
         if number("the probability", probability, at_least=0) > 1:
@@ -115,29 +157,31 @@ class RuinSolution:
         capital = _first_below(curve, probability)
         if min(self._tolerance.atol, self.error(capital)) > 100 * rtol * probability:
             # So small a probability is lost in atol, so solve again with a smaller one.
-            equation = ruin_equation(self.model.dynamics, self.horizon)
-            method = self.method if self.method == DIRECT_METHODS[1] else "auto"
-            result = solve_problem(equation.problem, Tolerance(rtol, rtol * probability), method)[0]
-            curve = equation.in_capital(with_moving_features(result, self.model.dynamics, self.horizon))
-            warn_of_shortfall(curve, f"the capital for {probability:g}", stacklevel=7)
+            method = "volterra" if self.method == "volterra" else "auto"
+            curve = ruin_curve(self.model.dynamics, self.horizon, Tolerance(rtol, rtol * probability), method)[0]
+            warn_of(curve.shortfall, f"the capital for {probability:g}")
             capital = _first_below(curve, probability)
         if math.isinf(capital):
             message = f"the capital for {probability:g} exists but is beyond the largest float, as ψ falls so slowly"
-            warnings.warn(message, AccuracyWarning, stacklevel=6)
+            warn(message, AccuracyWarning)
         return capital
 
 
-def _from_zero(function: Function, u: ArrayLike, below: float) -> Any:
+def _from_zero(function: Function, u: Number | Numbers, below: float) -> float | Floats:
     return pointwise(lambda u: np.where(u < 0, below, function(np.maximum(u, 0))), u, "the capital")
 
 
 def _first_below(curve: Curve, level: float) -> float:
-    """The least float at which the curve is at most the level. Floats rise with their bits, so search those."""
+    """The least float at which the curve is at most the level. Floats rise with their bits, so search those.
+
+    It is NaN if the curve is NaN on the way there.
+    """
     low, high = -1, int(np.float64(np.finfo(float).max).view(np.int64))
     while high - low > 1:
         bits: Array = np.array(sorted({low + 1 + (high - low - 1) * k // 255 for k in range(256)}), dtype=np.int64)
-        below = np.flatnonzero(curve(bits.view(float)) <= level)
-        if not below.size:
-            return math.inf
+        values = curve(bits.view(float))
+        below = np.flatnonzero(~(values > level))
+        if not below.size or np.isnan(values[below[0]]):
+            return math.nan if below.size else math.inf
         low, high = int(bits[below[0] - 1]) if below[0] else low, int(bits[below[0]])
     return float(np.int64(high).view(float))

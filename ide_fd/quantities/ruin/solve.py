@@ -1,17 +1,16 @@
-"""`solve` and `discretize`: from a model, through the chosen method, to its probability of ruin."""
+"""`solve`: from a model, through the chosen method, to its probability of ruin."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+import math
 
-from ide_fd.core.curve import Constant, Tolerance
+from ide_fd.core.curve import Constant, Curve
 from ide_fd.core.differences.grid import HIGHEST_ORDER
-from ide_fd.core.scheme import Family, Scheme
-from ide_fd.core.solve import DIRECT_METHODS, solve_problem, warn_of_shortfall
+from ide_fd.core.family import Family
+from ide_fd.core.scheme import Scheme
+from ide_fd.core.solve import DIRECT_METHODS
+from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.errors import ModelError, number
-from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.moving import with_moving_features
-from ide_fd.quantities.ruin.problem import ruin_equation
+from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.risk.model import RiskModel, checked
 
@@ -47,79 +46,51 @@ def solve(
     >>> round(solution.ruin(10), 6), round(solution.capital(0.005), 3)  # ψ(u) = 0.8 e^(−0.2u)
     (0.108268, 25.376)
     """
-    dynamics, tolerance = checked(model).dynamics, Tolerance(rtol, atol)
-    if method not in METHODS:
-        raise ModelError(f"method is {method!r}: give one of {', '.join(METHODS)}")
-    if horizon is not None:
-        horizon = number("horizon", horizon, at_least=0, infinite=True)
-        horizon = None if horizon == float("inf") else horizon
-    named = "fd" if method == "auto" else method
-    if points is None and order is not None:
+    model, tolerance = checked(model), Tolerance(rtol, atol)
+    method, horizon = checked_method(method), checked_horizon(horizon)
+    if points is not None:
+        scheme = Scheme(method.replace("auto", "fd"), HIGHEST_ORDER if order is None else order)
+        return ruin_solution(model, horizon, tolerance, scheme.method, (scheme, points))
+    if order is not None:
         raise ModelError("order fixes the discretization only together with points: give both, or neither")
-    scheme = None if points is None else Scheme(named, HIGHEST_ORDER if order is None else order)
+    solution = ruin_solution(model, horizon, tolerance, method)
+    warn_of(solution._curve.shortfall, "the probability of ruin")
+    return solution
 
-    reason = model.certain_ruin() if horizon is None else None
+
+def ruin_solution(
+    model: RiskModel,
+    horizon: float | None,
+    tolerance: Tolerance,
+    method: str = "auto",
+    fixed: tuple[Scheme, int] | None = None,
+) -> RuinSolution:
+    """`solve` for checked arguments, with no warning. `fixed` is a scheme and its points."""
+    dynamics, reason = model.dynamics, model.certain_ruin() if horizon is None else None
+    curve: Curve
     if reason or dynamics.ruin_impossible or horizon == 0:
-        return RuinSolution(model, horizon, named, reason, Constant(1.0 if reason else 0.0), tolerance)
-
-    if method == "ode":
+        curve, method = Constant(1.0 if reason else 0.0), method.replace("auto", "fd")
+    elif method == "ode":
         from ide_fd.checks.ode import not_covered, ode_ruin
 
         if why := not_covered(dynamics) if horizon is None else "it has no finite horizon":
             raise ModelError(f'the method "ode" does not cover this model: {why}. The methods "auto" and "fd" do')
-        solution = RuinSolution(model, horizon, method, None, ode_ruin(dynamics, tolerance), tolerance)
-    elif not (dynamics.streams or dynamics.b or dynamics.sigma):  # nothing is random, so ψ steps from 1 to 0
-        curve = ruin_equation(dynamics, horizon).in_capital(Constant(1.0))
-        solution = RuinSolution(model, horizon, named, None, curve, tolerance)
+        curve = ode_ruin(dynamics, tolerance)
+    elif fixed and dynamics.is_random:
+        result = Family(ruin_problem(dynamics, horizon), tolerance).solve(*fixed).result
+        curve = until_safe(result.curve, dynamics, horizon)
     else:
-        equation = ruin_equation(dynamics, horizon)
-        if scheme and points is not None:
-            result = Family(equation.problem, tolerance).solve(scheme, points).result
-        else:
-            result, named = solve_problem(equation.problem, tolerance, method)
-        curve = result if scheme else with_moving_features(result, dynamics, horizon)
-        solution = RuinSolution(model, horizon, named, None, equation.in_capital(curve), tolerance, equation)
-    if not scheme:
-        warn_of_shortfall(solution._curve, "the probability of ruin")
-    return solution
+        curve, method = ruin_curve(dynamics, horizon, tolerance, method)
+    return RuinSolution(model, horizon, method, reason, curve, tolerance)
 
 
-@dataclass(frozen=True, eq=False)
-class Discretization:
-    """matrix · z = rhs, where z begins with ψ at the nodes. The matrix is a `scipy.sparse` array."""
-
-    nodes: Array
-    matrix: Any
-    rhs: Array
+def checked_method(method: str) -> str:
+    if method not in METHODS:
+        raise ModelError(f"method is {method!r}: give one of {', '.join(METHODS)}")
+    return method
 
 
-def discretize(
-    model: RiskModel,
-    points: int = 200,
-    order: int = 8,
-    *,
-    map: str | Callable[[Array], Array] = "fitted",
-    quadrature: int = Scheme.quadrature,
-    cut: float | tuple[float | None, float | None] | None = None,
-) -> Discretization:
-    """The system of finite differences that `solve(model, points=points, order=order)` solves.
-
-    Above 900 points, the integrals at every few nodes follow ψ as further unknowns. `map`, `quadrature` and `cut`
-    are those of `convergence`.
-
-    >>> from scipy import sparse, stats
-    >>> import ide_fd
-    >>> system = ide_fd.discretize(ide_fd.RiskModel(loading=0.25, claims=ide_fd.Jumps(1, stats.expon())))
-    >>> round(float(sparse.linalg.spsolve(system.matrix, system.rhs)[0]), 6)
-    0.8
-    """
-    from scipy.sparse import csr_array
-
-    scheme = Scheme("fd", order, map, quadrature, cut)
-    if reason := checked(model).certain_ruin():
-        raise ModelError(f"there is no system to solve, since ruin is certain: {reason}")
-    if model.dynamics.ruin_impossible:
-        raise ModelError("there is no system to solve, since ruin is impossible: add claims or a diffusion")
-    equation = ruin_equation(model.dynamics)
-    nodes, system = Family(equation.problem, Tolerance()).system(scheme, points)
-    return Discretization(equation.origin + nodes, csr_array(system.matrix), system.rhs)
+def checked_horizon(horizon: float | None) -> float | None:
+    """The horizon as a float, or None for ultimate ruin."""
+    time = math.inf if horizon is None else number("horizon", horizon, at_least=0, infinite=True)
+    return time if time < math.inf else None

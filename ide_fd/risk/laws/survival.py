@@ -5,7 +5,6 @@ these is a table of the density's integral from the right.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.errors import AccuracyWarning, ModelError
+from ide_fd.errors import AccuracyWarning, ModelError, warn
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.laws.base import BOUNDED, DECILE_LEVELS, Decay
 from ide_fd.risk.laws.remainder import Remainder
@@ -98,7 +97,7 @@ def from_density(form: Form, *, has_sf: bool) -> Form:
         )
     if abs(mass - 1) > 1e-10:
         message = f"the density of a size integrates to {mass:.12g} and was rescaled to 1: give the law a cdf as well"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
     return table
 
 
@@ -228,7 +227,7 @@ def _extrapolated(form: Form) -> Form:
     decay = Decay(round(float(index), 3), float(levels[2] * x[2] ** index), 0.0) if index < 1.02 * earlier else HEAVY
     if x[2] > 1e3 * form.deciles[2]:
         message = f"a size is known only by its cdf, so its tail below {CANCELLED:g} is a guess: define _pdf or _sf too"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
 
     def sf(y: Array) -> Array:
         return np.where(y < x[2], form.survival(np.minimum(y, x[2])), levels[2] * (x[2] / y) ** index)

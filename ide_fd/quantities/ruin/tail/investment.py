@@ -14,13 +14,12 @@ import math
 
 import numpy as np
 
-from ide_fd.core.curve import Curve, Tolerance
-from ide_fd.core.differences.solver import solve_by_differences
-from ide_fd.core.estimate import Result
-from ide_fd.core.panels.solver import Effort, solve_on_panels
-from ide_fd.core.problem import Problem
+from ide_fd.core.controller import Effort
+from ide_fd.core.curve import Curve
+from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.problem import ruin_equation
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.quantities.ruin.tail.tail import DOUBT, Tail, power_tail
 from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.tails import crossings
@@ -29,33 +28,27 @@ RTOL = 1e-6
 DEEPEST = 120  # decades of ψ: about as many as the largest dense grid resolves
 TERMS = 24
 SMALLEST_ON_PANELS = 1e-60  # where the grid fails below this atol, panels take seconds to fail too
-MOST_UNKNOWNS = 3_000  # a second or two of work
+EFFORT = Effort(unknowns=3_000)  # a second or two of work
 NODES = np.array([1.0, 2, 4, 7, 11, 16, 22, 29, 37])  # of U^−q; spread like squares, they magnify errors little
 LAST_LEVEL = 1e-260  # of a survival function; nearer to underflow, some lose their digits
 
 
 def investment_tail(dynamics: Dynamics) -> Tail:
     exponent, cause = dynamics.gamma - 1, "from the investment"
-    problem = ruin_equation(dynamics).problem
+    problem = ruin_problem(dynamics)
     # With light claims the nodes lie where the series holds, if ψ has fallen by this many decades.
     depth = exponent + 8 + min(exponent, 8)
     while depth <= DEEPEST:
-        curve = _solve(problem, Tolerance(RTOL, RTOL * 10**-depth))
-        log_constant, doubt = _limit(dynamics, curve, 10**-depth)
+        tolerance = Tolerance(RTOL, RTOL * 10**-depth)
+        method = "auto" if problem.is_rough or tolerance.atol > SMALLEST_ON_PANELS else "fd"
+        result = solve_problem(problem, tolerance, method, EFFORT)
+        log_constant, doubt = _limit(dynamics, result.curve, 10**-depth)
         if doubt <= DOUBT:
             return power_tail(exponent, log_constant, cause)
-        if curve.worst > 10:
+        if result.estimate.worst > 10:
             return power_tail(exponent, None, cause, "C is not given, as the solver cannot follow ψ far enough")
         depth = min(1.3 * depth + 8, max(DEEPEST, depth + 1))
     return power_tail(exponent, None, cause, "C is not given, as that power sets in too far out to be reached")
-
-
-def _solve(problem: Problem, tolerance: Tolerance) -> Result:
-    """As "auto" does, but panels are slow on a long power tail, so they follow only a wide miss."""
-    results = [] if problem.is_rough else [solve_by_differences(problem, tolerance)[0]]
-    if not results or (results[0].worst > 10 and tolerance.atol > SMALLEST_ON_PANELS):
-        results.append(solve_on_panels(problem, tolerance, Effort(MOST_UNKNOWNS))[0])
-    return min(results, key=lambda result: result.worst)
 
 
 def _limit(dynamics: Dynamics, curve: Curve, floor: float) -> tuple[float, float]:

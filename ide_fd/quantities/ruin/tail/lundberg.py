@@ -17,10 +17,10 @@ from functools import partial
 
 import numpy as np
 
-from ide_fd.core.curve import Tolerance
 from ide_fd.core.solve import solve_problem
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.problem import ruin_equation
+from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.quantities.ruin.tail.tail import DOUBT, Tail, exponential_tail, scaled
 from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.base import Law
@@ -147,7 +147,7 @@ def _is_discrete(law: Law) -> bool:
 
 def _gains_term(dynamics: Dynamics, gains: Stream, root: float) -> tuple[float, float]:
     """λ₁R ∫ ψ(s) ∫ e^(−Rv) Ḡ(s + v) dv ds and its error, by the trapezoidal rule in log s."""
-    curve = solve_problem(ruin_equation(dynamics).problem, TOLERANCE)[0]
+    curve = solve_problem(ruin_problem(dynamics), TOLERANCE).curve
     end, breaks = REACH / root, gains.law.breaks
     # Both factors are continuous, so with steps of 1e-3 even a kink costs only 1e-7.
     s, step = np.exp(np.arange(math.log(1e-10 * min(1 / root, gains.law.deciles.min())), math.log(end), 1e-3)), 1e-3

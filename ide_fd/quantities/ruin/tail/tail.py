@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ide_fd.numerics.arrays import Array, Function, pointwise
+from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
 
 DOUBT = 3e-6  # the largest estimated relative error of a number that is given; 1e-5 is promised
 LOG_RANGE = 708.0  # e^±708 are the last floats with all their digits
@@ -45,7 +44,11 @@ class Tail:
         """One line with the formula."""
         return self._text
 
-    def asymptote(self, u: ArrayLike) -> Any:
+    @overload
+    def asymptote(self, u: Number) -> float | None: ...
+    @overload
+    def asymptote(self, u: Numbers) -> Floats | None: ...
+    def asymptote(self, u: Number | Numbers) -> float | Floats | None:
         """The formula at a number or an array of capitals, or None if there is none. It nears ψ only as u grows."""
         if (formula := self._formula) is None:
             return None

@@ -3,36 +3,42 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ide_fd.core.curve import Tolerance
-from ide_fd.core.estimate import Comparison
+from ide_fd.core.cuts import Cuts
+from ide_fd.core.estimate import Difference, ErrorEstimate
 from ide_fd.core.panels.mesh import NARROWEST
 from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.numerics.arrays import Array
 
+SAFETY = 4.0  # at a kink or an unresolved layer, the two degrees differ by as little as a quarter of the error
 SINGULAR_SAFETY = 10.0  # for x^0.1 at an edge, which two degrees approximate almost equally badly
 AFTER_A_KINK = 0.4  # of a Legendre coefficient: what the next ones come to, when they fall only like a power
 RAREST = 10.0  # three terms all this far below the usual are one case in a thousand, so not chance
-NEIGHBOURS = 4  # on each side
+NEIGHBOURS = 1  # on each side
+SURROUNDING = 4  # panels on each side that show what is usual
 
 
-def compared(solution: Piecewise, companion: Piecewise, tolerance: Tolerance) -> Comparison:
-    comparison, problem, edges = Comparison(solution, companion, tolerance), solution.problem, solution.edges
-    difference = comparison.difference
-    if problem.is_rough:
-        own, middle = own_part(difference, solution), difference[:, len(solution.probes) // 2]
-        least = _least_at_kinks(own, solution)
-        middle += np.copysign(np.where(least > own, least, 0), middle)
-    singular = np.isin(edges, [0, problem.end, *problem.cusps])
-    difference[singular[:-1] | singular[1:]] *= SINGULAR_SAFETY
-    # Inside the interval, what happens within a few roundings of a cusp or a step is not part of the promise.
-    difference[(np.diff(edges) <= NARROWEST * edges[1:]) & (edges[1:] < (1 - 1e-9) * problem.end)] = 0
-    return comparison
+def panel_estimate(difference: Difference, cuts: Cuts) -> ErrorEstimate:
+    gaps = np.abs(difference.difference).max(axis=-1) * _weights(difference)
+    return difference.estimate(SAFETY, NEIGHBOURS, cuts, np.maximum(gaps, local_errors(difference)))
 
 
-def own_part(difference: Array, solution: Piecewise) -> Array:
+def local_errors(difference: Difference) -> Array:
     """What remains of the difference in each panel, once that which is carried in at its edges is taken out."""
-    carried = difference[:, :1] * (1 - solution.probes) + difference[:, -1:] * solution.probes
-    return np.asarray(np.abs(difference - carried * solution.problem.has_derivatives).max(axis=1))
+    errors = []
+    for own, gaps in zip(difference.solution, difference.difference, strict=True):
+        assert isinstance(own, Piecewise)
+        carried = gaps[:, :1] * (1 - own.probes) + gaps[:, -1:] * own.probes
+        local = np.abs(gaps - carried * own.component.has_derivatives).max(axis=1)
+        errors.append(np.maximum(local, _least_at_kinks(local, own)) if own.problem.is_rough else local)
+    return np.asarray(errors * _weights(difference))
+
+
+def _weights(difference: Difference) -> Array:
+    problem, edges = difference.solution[0].problem, difference.solution[0].edges
+    singular = np.isin(edges, [0, problem.end, *problem.cusps])
+    weights = np.where(singular[:-1] | singular[1:], SINGULAR_SAFETY, 1)
+    # Inside the interval, what happens within a few roundings of a cusp or a step is not part of the promise.
+    return np.where((np.diff(edges) <= NARROWEST * edges[1:]) & (edges[1:] < (1 - 1e-9) * problem.end), 0, weights)
 
 
 def _least_at_kinks(own: Array, solution: Piecewise) -> Array:
@@ -50,7 +56,7 @@ def _least_at_kinks(own: Array, solution: Piecewise) -> Array:
     crowded = np.flatnonzero(total**2 > 2.5 * squares)  # as good as three equal kinks
     if len(crowded) > 2:
         expected = (np.diff(edges) * np.sqrt(squares))[crowded]
-        around = sliding_window_view(np.pad(own[crowded] / expected, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
+        around = sliding_window_view(np.pad(own[crowded] / expected, SURROUNDING, "reflect"), 2 * SURROUNDING + 1)
         usual = np.minimum(np.median(around, axis=1) * expected, RAREST * np.maximum(own, least)[crowded])
         least[crowded] = np.maximum(least[crowded], usual)
     return np.asarray(least * (np.bincount(panel, minlength=len(least)) > 0))

@@ -1,0 +1,84 @@
+"""Panels for the refinement loop: polynomials of two degrees on one mesh."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ide_fd.core.controller import Effort
+from ide_fd.core.cuts import Cuts
+from ide_fd.core.estimate import Difference, ErrorEstimate
+from ide_fd.core.panels.assembly import WeakForm
+from ide_fd.core.panels.estimate import local_errors, panel_estimate
+from ide_fd.core.panels.integrals import Integrals, Known
+from ide_fd.core.panels.mesh import first_edges, out_to_cuts, split
+from ide_fd.core.panels.piecewise import Piecewise
+from ide_fd.core.problem import Problem
+from ide_fd.core.refine import Components
+from ide_fd.core.tolerance import Status, Tolerance
+from ide_fd.numerics.arrays import Array
+
+TERMS_FEWER = 2  # in the companion: with one fewer, a symmetric error would go unseen
+MANY_KINKS = 1_000
+TIGHT = 1e-8  # below this tolerance a high degree pays even among kinks
+NOISE_SAFETY = 10.0  # about what a loading of 10% makes of an error in the kernel
+THRIFT = 1.3  # a refinement that is too large for the effort is cut back by this factor at a time
+
+
+@dataclass(frozen=True)
+class Panels:
+    """A `Discretization`, with `terms` Legendre polynomials on each panel."""
+
+    problem: Problem
+    cuts: Cuts
+    edges: Array
+    terms: int
+    most_unknowns: int
+    known: Known = field(default_factory=Known)  # integrals from an earlier mesh
+
+    method: ClassVar[str] = "volterra"
+    blames = Status.UNRESOLVED
+
+    @classmethod
+    def first(cls, problem: Problem, tolerance: Tolerance, effort: Effort) -> "Panels":
+        """The mesh that the problem's features suggest. Among many kinks a high degree gains nothing."""
+        terms = 6 if problem.kinks.size > MANY_KINKS else 8 if problem.is_rough and tolerance.at_one > TIGHT else 10
+        cuts = Cuts.first(problem, tolerance)
+        return cls(problem, cuts, first_edges(problem, cuts, tolerance, effort.depth), terms, effort.unknowns)
+
+    @cached_property
+    def integrals(self) -> Integrals:
+        return Integrals(self.problem, self.edges, self.terms, self.known)
+
+    @property
+    def unknowns(self) -> int:
+        return self._unknowns(len(self.edges) - 1)
+
+    def solve(self, steps: int, *, companion: bool = False) -> Components:
+        assembly = WeakForm(self.integrals, self.terms - TERMS_FEWER * companion)
+        return assembly.components(assembly.system().solve(self.problem.time, steps))
+
+    def estimate(self, difference: Difference) -> ErrorEstimate:
+        return panel_estimate(difference, self.cuts).plus(Status.NOISY, NOISE_SAFETY * self.integrals.unresolved)
+
+    def indicators(self, difference: Difference) -> Array:
+        return np.asarray(local_errors(difference) / difference.allowed)
+
+    def refined(self, gains: Array, cuts: Cuts, solution: Components) -> "Panels | None":
+        pieces = [own for own in solution if isinstance(own, Piecewise)]
+        while self._unknowns(len(self.edges) + len(new := split(pieces, gains))) > self.most_unknowns and new.size:
+            gains = gains / THRIFT
+        edges = out_to_cuts(self.problem, np.union1d(self.edges, new), cuts)
+        if len(edges) == len(self.edges):
+            return None
+        return replace(self, cuts=cuts, edges=edges, known=self.integrals.known)
+
+    def reused(self, problem: Problem) -> "Panels | None":
+        if problem.end != self.problem.end:
+            return None
+        edges = out_to_cuts(problem, np.union1d(self.edges, problem.breaks), self.cuts)
+        return replace(self, problem=problem, edges=edges, known=self.integrals.known)
+
+    def _unknowns(self, panels: int) -> int:
+        return panels * (self.terms + 1) * len(self.problem.components)
