@@ -4,7 +4,7 @@ import numpy as np
 
 
 def ultimate_ruin(amounts, loading, u):
-    """Claims that are whole numbers. Between two whole capitals, cφ′(u) = λφ(u) − λ E φ(u − claim) gives φ's power series."""
+    """For whole amounts. Between two whole capitals, cφ′(u) = λφ(u) − λ E φ(u − claim) gives a power series."""
     masses = np.bincount(amounts) / len(amounts)
     rate = 1 / ((1 + loading) * np.mean(amounts))  # λ/c
     series = np.zeros((int(np.max(u)) + 1, 25))

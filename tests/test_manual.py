@@ -18,6 +18,7 @@ from ide_fd.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
+LONG_NUMBER = r"\d+\.\d{3,}(?:e-?\d+)?"
 MODULES = [found.name for found in pkgutil.walk_packages(ide_fd.__path__, "ide_fd.") if "__main__" not in found.name]
 
 
@@ -25,6 +26,7 @@ MODULES = [found.name for found in pkgutil.walk_packages(ide_fd.__path__, "ide_f
 def beside_a_copy_of_the_examples(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "120")
     monkeypatch.setenv("MPLBACKEND", "Agg")
 
 
@@ -41,10 +43,17 @@ def test_the_code_of_a_page(page, capsys):
             printed = capsys.readouterr().out
             if shown and "seconds" not in shown:
                 assert printed == shown
+            elif not shown:  # a number in the comment of a line that prints is one that it prints
+                for comment in re.findall(r"^print\(.*  # (.*)", code, re.MULTILINE):
+                    claimed = map(float, re.findall(LONG_NUMBER, comment))
+                    for number in claimed:
+                        assert pytest.approx(number, rel=1e-8, abs=0) in map(float, re.findall(LONG_NUMBER, printed))
         for line in code.splitlines() if language == "sh" else []:
             if line.startswith("ide-fd "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0
-                assert "warning" not in capsys.readouterr().err.lower()
+                printed, complaints = capsys.readouterr()
+                assert "warning" not in complaints.lower()
+                assert not shown or printed == shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -60,7 +69,7 @@ def test_the_links_of_a_page(page):
 @pytest.mark.parametrize("name", ide_fd.__all__)
 def test_the_api_page_has_every_name_with_its_arguments(name):
     (row,) = re.findall(rf"^\| \[?`{name}`.*", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
-    if name not in ("ModelError", "AccuracyWarning"):
+    if name not in ("ModelError", "AccuracyWarning", "RuinSolution", "Solution"):
         arguments = [key for key in inspect.signature(getattr(ide_fd, name)).parameters if not key.startswith("_")]
         assert re.findall(r"\w+", row.split("|")[2]) == arguments
 

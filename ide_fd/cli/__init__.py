@@ -55,7 +55,8 @@ def _run(options: Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
-        model = load_model(options.model)
+        with Progress("reading", delay_in_log=5):  # loading scipy alone may take a second, which is no news for a log
+            model = load_model(options.model)
         with Progress(options.command) as progress:
             answer: Answer = getattr(commands, options.command.replace("-", "_"))(model, options, progress)
         try:

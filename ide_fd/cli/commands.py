@@ -139,12 +139,14 @@ def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
 
 
 def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
-    settings = _given(options, "map", "quadrature", "cut", "order", "points")
+    settings = _given(options, "map", "quadrature", "cut", "order", "points", "horizon")
     if options.cut:
         settings["cut"] = options.cut[0] if len(options.cut) == 1 else tuple(options.cut)
     if not options.budget:
         study = ide_fd.convergence(model, options.method, progress=progress, **settings)
         return Answer(study, study.figure)
+    if options.horizon is not None:
+        raise ModelError("--budget has no part for the steps in time: leave out --horizon, or --budget")
     if options.method != "fd" or len(options.order or ()) > 1 or len(options.points or ()) > 1:
         raise ModelError("--budget studies one grid of finite differences: give one --order, one --points, no --method")
     settings |= {name: values[0] for name, values in _given(options, "order", "points").items()}
@@ -153,7 +155,7 @@ def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer
 
 
 def compare(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
-    study = ide_fd.compare(model, progress=progress)
+    study = ide_fd.compare(model, progress=progress, horizon=options.horizon)
     return Answer(study, study.figure)
 
 
@@ -197,8 +199,5 @@ def _target(solution: RuinSolution, target: float) -> tuple[dict[str, object], s
     facts: dict[str, object] = {"target": target, "target_capital": capital}
     if math.isinf(capital):
         return facts, f"No finite capital brings the probability of ruin down to {target:g}."
-    error = 0.0
-    if capital and target:
-        fall = solution.ruin(0.999 * capital) - solution.ruin(1.001 * capital)
-        error = solution.error(capital) * 0.002 * capital / fall if fall > 0 else capital
+    error = solution._capital_error(target, capital)
     return facts, f"The least capital with a probability of ruin of at most {target:g} is {supported(capital, error)}."

@@ -38,35 +38,54 @@ def tell(message: str) -> None:
 
 
 class Progress:
-    """A `(done, total)` callable: a bar on a terminal, and a line now and then in a log. A quick run shows nothing."""
+    """A `(done, total)` callable: a bar on a terminal, and a line now and then in a log. A quick run shows nothing.
 
-    def __init__(self, label: str, delay: float = 1.0) -> None:
-        self._label, self._due, self._shown = label, time.monotonic() + delay, ""
-        self._first: tuple[float, int] | None = None  # the pace is taken from here on, without the time to start
+    While it is entered, a thread keeps the display alive through work that reports nothing.
+    """
+
+    def __init__(self, label: str, delay: float = 1.0, delay_in_log: float | None = None) -> None:
         self._is_terminal = bool(sys.stderr and sys.stderr.isatty())
+        self._label, self._start, self._shown, self._state = label, time.monotonic(), "", ""
+        self._due = self._start + (delay if self._is_terminal or delay_in_log is None else delay_in_log)
+        self._first: tuple[float, int] | None = None  # the pace is taken from here on, without the time to start
+        self._ended, self._turn = threading.Event(), threading.Lock()
+        self._heart = threading.Thread(target=self._beat, daemon=True)
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
         start, before = self._first = self._first or (now, done)
-        if now < self._due:
-            return
-        self._due = now + (0.1 if self._is_terminal else 10)
         share = done / max(total, 1)
         text = f"{done:,}/{total:,} ({share:.0%})"
         if now > start + 2 and before < done < total:
             text += f", about {math.ceil((now - start) * (total - done) / (done - before)):,} s left"
-        if self._is_terminal:
-            self._shown = f"{self._label} [{'#' * int(20 * share):20}] {text}".ljust(len(self._shown))
-            _aside(f"\r{self._shown}")
-        else:
-            tell(f"{self._label}: {text}")
+        self._state = f"[{'#' * int(20 * share):20}] {text}" if self._is_terminal else text
+        self._show()
 
     def __enter__(self) -> Self:
+        self._heart.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._ended.set()
+        self._heart.join()
         if self._shown:
             _aside(f"\r{' ' * len(self._shown + '^C')}\r")
+
+    def _beat(self) -> None:
+        while not self._ended.wait(0.25):
+            self._show()
+
+    def _show(self) -> None:
+        with self._turn:
+            if (now := time.monotonic()) < self._due:
+                return
+            self._due = now + (0.1 if self._is_terminal else 10)
+            state = self._state or f"working, {now - self._start:.0f} s so far"
+            if self._is_terminal:
+                self._shown = f"{self._label} {state}".ljust(len(self._shown))
+                _aside(f"\r{self._shown}")
+            else:
+                tell(f"{self._label}: {state}")
 
 
 @contextmanager

@@ -46,12 +46,11 @@ def parser() -> argparse.ArgumentParser:
         ("best-share", "the share in the risky asset that makes ruin least likely", _best_share),
         ("sweep", "the probability of ruin over a grid of parameters", _sweep),
         ("converge", "the error and the observed order on a ladder of grids", _converge),
-        ("compare", "every method that applies, side by side", None),
+        ("compare", "every method that applies, side by side", _horizon),
     ):
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         command.add_argument("model", metavar="MODEL", help="a TOML or JSON model file")
-        if add_options:
-            add_options(command)
+        add_options(command)
         results = command.add_argument_group("results")
         results.add_argument(
             "--format", choices=("table", "csv", "json"), help="default: table, or as the name of --output ends"
@@ -132,6 +131,7 @@ def _converge(command: argparse.ArgumentParser) -> None:
     command.add_argument("--quadrature", type=whole, metavar="N", help="Gauss points in each cell (default: 6)")
     command.add_argument("--cut", type=real, nargs="+", metavar="U", help="the last node, or the first and the last")
     command.add_argument("--budget", action="store_true", help="split the error of one grid into its sources")
+    _horizon(command)
 
 
 def _capital(

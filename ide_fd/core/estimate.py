@@ -19,7 +19,6 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched
 
 ROUND_OFF = 2e-13  # relative: what the largest systems lose, and a companion may lose alike
-SPREAD = 0.1  # an error in one place moves y elsewhere, even where the two solutions happen to cross
 NO_DIGIT = 1e100  # stands for the difference where a solution is not finite
 BESIDE_CUSP = 1e-3  # of its place: further from a cusp, a rounding of x does nothing to speak of
 SLOWEST_FADING = 0.97  # changes of y that do not shrink are summed as if they did at this rate: to 32 times the last
@@ -98,7 +97,6 @@ class Difference:
         left, right = (
             max(self._of_cut(index, cuts, side) for index in range(len(ratios))) if cuts else 0.0 for side in SIDES
         )
-        ratios = np.maximum(ratios, SPREAD * ratios.max())
         return ErrorEstimate(self.tolerance, ratios, float(errors.max()), float(size.max()), (left, right))
 
     def _rounding(self) -> Array:

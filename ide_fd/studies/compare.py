@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ide_fd.core.curve import Curve
-from ide_fd.core.solve import DIRECT_METHODS, solve_problem
+from ide_fd.core.solve import DIRECT_METHODS
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.display import Cells
 from ide_fd.output.plots import axes, new_figure
 from ide_fd.output.tables import Tabular
-from ide_fd.quantities.ruin.problem import ruin_problem
+from ide_fd.quantities.ruin.curve import ruin_curve
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.studies import pictures
@@ -119,7 +119,7 @@ class Comparison(Tabular):
         return formatted(columns, formats | {"seconds": ".4f"})
 
 
-def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
+def compare(model: RiskModel, progress: Progress | None = None, *, horizon: float | None = None) -> Comparison:
     """Solve a model by every method that applies, and measure each against the best reference that there is.
 
     "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met or is beyond
@@ -128,6 +128,7 @@ def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
     less the reference at a few capitals.
 
     progress: called as `progress(done, total)` before the first row and after each.
+    horizon: the time by which ruin counts; None for ultimate ruin.
 
     >>> from scipy import stats
     >>> import ide_fd
@@ -137,8 +138,8 @@ def compare(model: RiskModel, progress: Progress | None = None) -> Comparison:
     """
     from ide_fd.checks.ode import not_covered
 
-    report, subject = checked_progress(progress), Subject(checked(model))
-    why_not = not_covered(model.dynamics)
+    report, subject = checked_progress(progress), Subject(checked(model), horizon=horizon)
+    why_not = not_covered(model.dynamics, subject.horizon)
     runs = [(method, tolerance) for method in DIRECT_METHODS for tolerance in (LOOSE, DEFAULT, STRICT)]
     runs += [] if why_not else [("ode", STRICT)]
 
@@ -163,7 +164,7 @@ def _label(row: Row) -> str:
 
 
 def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance) -> Row:
-    work = partial(_solve, dynamics, method, tolerance)
+    work = partial(_solve, dynamics, subject.horizon, method, tolerance)
     if tolerance == LOOSE:  # the first solve of a method loads its modules and fills its caches
         work()
     (curve, edges), seconds = timed(work)
@@ -175,11 +176,11 @@ def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance
     return Row(method, tolerance, curve, errors, curve.shortfall is None, seconds, note)
 
 
-def _solve(dynamics: Dynamics, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
+def _solve(dynamics: Dynamics, horizon: float | None, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
     """ψ, and the edges of its cells if it has any."""
     from ide_fd.checks.ode import ode_ruin
 
     if method == "ode":
         return ode_ruin(dynamics, tolerance), None
-    curve = solve_problem(ruin_problem(dynamics), tolerance, method).curve
-    return curve, curve.edges
+    curve = ruin_curve(dynamics, horizon, tolerance, method)[0]
+    return curve, getattr(curve, "edges", None)

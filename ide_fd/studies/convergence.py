@@ -150,6 +150,7 @@ def convergence(
     cut: Cut = None,
     reference: Function | None = None,
     progress: Progress | None = None,
+    horizon: float | None = None,
 ) -> Convergence:
     """The largest error over the whole interval at each size, and the observed order
 
@@ -168,6 +169,7 @@ def convergence(
     reference: a known solution, as a function of an array. Without one it is the ODE reduction if there is one, else
         the other direct method at a tight tolerance, else a much finer solve. The table says which.
     progress: called as `progress(done, total)` before the first row and after each.
+    horizon: the time by which ruin counts; None for ultimate ruin. Every size takes the same 64 steps in time.
 
     >>> from scipy import stats
     >>> import ide_fd
@@ -181,7 +183,7 @@ def convergence(
         if len(set(values)) < len(values):
             raise ModelError(f"{name} is {values}: give each value once")
     report, total = checked_progress(progress), len(schemes) * len(sizes)
-    subject = Subject(model, method, reference)
+    subject = Subject(model, method, reference, horizon)
     family = Family(subject.problem, Tolerance()) if subject.problem else None
 
     report(0, total)

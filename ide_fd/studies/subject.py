@@ -23,6 +23,7 @@ from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched
 from ide_fd.output.cells import rounded_up
 from ide_fd.quantities.ruin.problem import ruin_problem
+from ide_fd.quantities.ruin.solve import checked_horizon
 from ide_fd.risk.model import RiskModel
 
 Progress: TypeAlias = Callable[[int, int], object]
@@ -61,23 +62,31 @@ class Errors:
 class Subject:
     """A model or an equation. With certain or impossible ruin it has no `problem`, and `settled` says why."""
 
-    def __init__(self, studied: RiskModel | Equation, method: str = "fd", known: Function | None = None) -> None:
+    def __init__(
+        self,
+        studied: RiskModel | Equation,
+        method: str = "fd",
+        known: Function | None = None,
+        horizon: float | None = None,
+    ) -> None:
         if not isinstance(studied, RiskModel | Equation):
             raise ModelError(f"cannot study {studied!r:.60}: give a RiskModel or an Equation")
         if known is not None and not callable(known):
             raise ModelError(f"reference is {known!r:.60}: give a function of an array, such as solution.ruin")
-        self._method, self._known = method, known
+        self._method, self._known, self.horizon = method, known, checked_horizon(horizon)
+        if isinstance(studied, Equation) and self.horizon is not None:
+            raise ModelError("an Equation has no time, so it takes no horizon: leave that out")
         self.model = studied if isinstance(studied, RiskModel) else None
         self.settled: str | None = None
         self.problem: Problem | None = None
         if isinstance(studied, Equation):
             self.problem = pose(studied, Tolerance()).problem
-        elif reason := studied.certain_ruin():
+        elif self.horizon is None and (reason := studied.certain_ruin()):
             self.settled = f"ruin is certain, so ψ = 1 exactly: {reason}"
-        elif studied.dynamics.ruin_impossible:
+        elif studied.dynamics.ruin_impossible or self.horizon == 0:
             self.settled = "ruin is impossible, so ψ = 0 exactly"
         else:
-            self.problem = ruin_problem(studied.dynamics)
+            self.problem = ruin_problem(studied.dynamics, self.horizon)
 
     @cached_property
     def reference(self) -> Reference:
@@ -85,7 +94,7 @@ class Subject:
         from ide_fd.checks.ode import not_covered, ode_ruin
 
         if not self.problem:
-            exact = Constant(float(bool(self.model and self.model.certain_ruin())))
+            exact = Constant(float(bool(self.model and self.horizon is None and self.model.certain_ruin())))
             return Reference("theory", exact, exact.error)
         problem = self.problem
         if self._known:
@@ -93,7 +102,7 @@ class Subject:
             with np.errstate(all="ignore"):
                 known(self.problem.origin + ORDINARY * min(problem.scales.min(), problem.end))
             return Reference("the given solution", known.unchecked, np.zeros_like)
-        if self.model and not not_covered(self.model.dynamics):
+        if self.model and not not_covered(self.model.dynamics, self.horizon):
             reduction = ode_ruin(self.model.dynamics, TIGHT)
             return Reference("the ODE reduction", reduction, reduction.error)
 
@@ -141,7 +150,12 @@ class Subject:
     def facts(self) -> dict[str, object]:
         """What a table says of the reference."""
         accuracy = float(rounded_up(self.accuracy)) or None
-        return {"reference": self.reference.name, "reference_error": accuracy, "reason": self.settled}
+        return {
+            "reference": self.reference.name,
+            "reference_error": accuracy,
+            "reason": self.settled,
+            "horizon": self.horizon,
+        }
 
     def errors(self, curve: Curve, edges: Array | None = None) -> Errors:
         """The errors of a curve at the points, and across each cell of its grid if it has one."""

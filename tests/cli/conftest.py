@@ -1,3 +1,4 @@
+import re
 import shlex
 from pathlib import Path
 from typing import NamedTuple
@@ -30,5 +31,10 @@ def in_a_folder_of_models(tmp_path, monkeypatch):
 
 @pytest.fixture
 def run(capsys):
-    """Run a command line in this process."""
-    return lambda line: Outcome(main(shlex.split(line)), *capsys.readouterr())
+    """Run a command line in this process. The signs of life that a slow machine may add are left out."""
+
+    def run(line):
+        status, (out, err) = main(shlex.split(line)), capsys.readouterr()
+        return Outcome(status, out, re.sub(r".*: working, \d+ s so far\n", "", err))
+
+    return run

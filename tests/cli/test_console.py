@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -62,7 +63,7 @@ def test_ctrl_c_leaves_a_whole_file_of_the_finished_rows(jobs):
     line = f"sweep model.toml --vary loading=0.1:1:50000 --capital 0 --output rows.json --jobs {jobs}"
     with subprocess.Popen([*COMMAND, *line.split()], stderr=subprocess.PIPE, text=True, process_group=0) as process:
         try:
-            assert "/50,000" in process.stderr.readline()
+            assert any("/50,000" in line for line in process.stderr)
             os.killpg(process.pid, signal.SIGINT)  # a terminal sends it to the workers too
             message = process.communicate(timeout=120)[1]
         finally:
@@ -81,3 +82,10 @@ def test_progress_on_a_terminal_is_a_bar_that_clears_itself(capsys, monkeypatch)
     _, bar, blank, rest = capsys.readouterr().err.split("\r")
     assert bar == "sweep [#####               ] 1/4 (25%)"
     assert (blank.isspace(), len(blank) >= len(bar), rest) == (True, True, "")
+
+
+def test_work_that_reports_nothing_shows_a_sign_of_life(monkeypatch):
+    lines = queue.SimpleQueue()
+    monkeypatch.setattr("ide_fd.cli.console.tell", lines.put)
+    with Progress("solve", delay=0):
+        assert lines.get(timeout=60).startswith("solve: working")

@@ -50,7 +50,7 @@ def coupled():
 
     def second_source(x):
         # On increments: the step from 0 to y(0) = 1, and then y′ = −e^−s.
-        return 2 * (2 - 4) * np.exp(-2 * x) + 0.1 * np.exp(-x) + 0.6 * (np.exp(-4 * x) - below(4, 1, x))
+        return 2 * (2 - 4) * np.exp(-2 * x) + x / (10 + x) * np.exp(-x) + 0.6 * (np.exp(-4 * x) - below(4, 1, x))
 
     first = Component(
         d2=constant(1),
@@ -62,7 +62,7 @@ def coupled():
         right=End(0.0),
         couplings={1: Operator(d1=constant(0.1), d0=lambda x: 0.2 * np.exp(-x), kernels=(fading(ABOVE, 5),))},
     )
-    on_first = Operator(d2=constant(0.1), kernels=(fading(BELOW, 4, factor=0.6, on_increments=True),))
+    on_first = Operator(d2=lambda x: x / (10 + x), kernels=(fading(BELOW, 4, factor=0.6, on_increments=True),))
     second = Component(d1=constant(-1), d0=constant(-4), source=second_source, left=End(2.0), couplings={0: on_first})
     return Problem((first, second), FEATURES)
 

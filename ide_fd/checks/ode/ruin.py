@@ -56,8 +56,10 @@ class OdeCurve:
         return np.asarray((measured + rounding) * ruin + UNDERFLOW)
 
 
-def not_covered(dynamics: Dynamics) -> str | None:
+def not_covered(dynamics: Dynamics, horizon: float | None = None) -> str | None:
     """Why the model has no ODE reduction here, or None if it has one."""
+    if horizon is not None:
+        return "it has no finite horizon"
     for name, stream in (("claims", dynamics.claims), ("gains", dynamics.gains)):
         if stream and not stream.law.is_exponential:
             return f"the {name} are not plain exponential amounts, with no mixture, shift or layer"

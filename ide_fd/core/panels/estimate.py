@@ -10,7 +10,7 @@ from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.numerics.arrays import Array
 
 SAFETY = 4.0  # at a kink or an unresolved layer, the two degrees differ by as little as a quarter of the error
-SINGULAR_SAFETY = 10.0  # for x^0.1 at an edge, which two degrees approximate almost equally badly
+SINGULAR_SAFETY = 15.0  # for x^0.05 at an edge, which two degrees approximate almost equally badly
 AFTER_A_KINK = 0.4  # of a Legendre coefficient: what the next ones come to, when they fall only like a power
 RAREST = 10.0  # three terms all this far below the usual are one case in a thousand, so not chance
 NEIGHBOURS = 1  # on each side

@@ -13,7 +13,7 @@ from ide_fd.quantities.ruin.moving import with_moving_features
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
 from ide_fd.risk.dynamics import Dynamics
 
-IN_TIME = Effort(unknowns=3_000, work=5e8)  # about two seconds
+IN_TIME = Effort(unknowns=3_000, work=1e9)  # about two seconds
 
 
 def ruin_curve(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance, method: str) -> tuple[Curve, str]:
@@ -41,6 +41,10 @@ class _UntilSafe:
     @property
     def shortfall(self) -> Shortfall | None:
         return self.curve.shortfall
+
+    @property
+    def edges(self) -> Array | None:
+        return getattr(self.curve, "edges", None)
 
     @property
     def stats(self) -> Stats:

@@ -11,7 +11,7 @@ from ide_fd.core.controller import Effort
 from ide_fd.core.curve import Curve
 from ide_fd.core.solution import BaseSolution
 from ide_fd.core.solve import solve_problem
-from ide_fd.core.tolerance import Tolerance, warn_of
+from ide_fd.core.tolerance import TINY, Tolerance, warn_of
 from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
 from ide_fd.output.plots import CAPITAL, axes, ruin_label
@@ -51,6 +51,7 @@ class RuinSolution(BaseSolution):
     certain_ruin: str | None
     _curve: Curve
     _tolerance: Tolerance
+    _is_fixed: bool = False  # at a size that the user chose, so that a shortfall is no news
 
     @overload
     def ruin(self, u: Number) -> float: ...
@@ -89,7 +90,10 @@ class RuinSolution(BaseSolution):
     @overload
     def capital(self, probability: Numbers) -> Floats: ...
     def capital(self, probability: Number | Numbers) -> float | Floats:
-        """The least u with ψ(u) ≤ probability, or inf if there is none."""
+        """The least u with ψ(u) ≤ probability, or inf if there is none.
+
+        If the solution has not converged, a warning says how many digits of this capital can be trusted.
+        """
         return pointwise(lambda targets: np.array([self._capital(p) for p in targets]), probability, "the probability")
 
     @cached_property
@@ -155,23 +159,40 @@ class RuinSolution(BaseSolution):
 
         curve, rtol = self._curve, max(self._tolerance.rtol, 1e-6)
         capital = _first_below(curve, probability)
-        if min(self._tolerance.atol, self.error(capital)) > 100 * rtol * probability:
+        if not math.isnan(capital) and min(self._tolerance.atol, self.error(capital)) > 100 * rtol * probability:
             # So small a probability is lost in atol, so solve again with a smaller one.
             method = "volterra" if self.method == "volterra" else "auto"
             curve = ruin_curve(self.model.dynamics, self.horizon, Tolerance(rtol, rtol * probability), method)[0]
-            warn_of(curve.shortfall, f"the capital for {probability:g}")
             capital = _first_below(curve, probability)
+        if curve.shortfall and math.isfinite(capital) and not (self._is_fixed and curve is self._curve):
+            low, high = _bracket(curve, probability)
+            digits = np.clip(-math.log10((high - low) / (2 * capital + TINY) + TINY), 0, 15)
+            warn(
+                f"the capital for {probability:g} has about {digits:.0f} correct digits: it lies between "
+                f"{low:.10g} and {high:.10g}, since ψ misses its tolerance ({curve.shortfall.status})",
+                AccuracyWarning,
+            )
         if math.isinf(capital):
             message = f"the capital for {probability:g} exists but is beyond the largest float, as ψ falls so slowly"
             warn(message, AccuracyWarning)
         return capital
+
+    def _capital_error(self, probability: float, capital: float) -> float:
+        """How far the true capital may lie from the computed one."""
+        return max(abs(end - capital) for end in _bracket(self._curve, probability)) if capital and probability else 0.0
 
 
 def _from_zero(function: Function, u: Number | Numbers, below: float) -> float | Floats:
     return pointwise(lambda u: np.where(u < 0, below, function(np.maximum(u, 0))), u, "the capital")
 
 
-def _first_below(curve: Curve, level: float) -> float:
+def _bracket(curve: Curve, level: float) -> tuple[float, float]:
+    """The capitals for a level if ψ is as low, and as high, as its error allows."""
+    low = _first_below(lambda u: curve(u) - curve.error(u), level)
+    return low, _first_below(lambda u: curve(u) + curve.error(u), level)
+
+
+def _first_below(curve: Function, level: float) -> float:
     """The least float at which the curve is at most the level. Floats rise with their bits, so search those.
 
     It is NaN if the curve is NaN on the way there.

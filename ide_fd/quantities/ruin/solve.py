@@ -73,7 +73,7 @@ def ruin_solution(
     elif method == "ode":
         from ide_fd.checks.ode import not_covered, ode_ruin
 
-        if why := not_covered(dynamics) if horizon is None else "it has no finite horizon":
+        if why := not_covered(dynamics, horizon):
             raise ModelError(f'the method "ode" does not cover this model: {why}. The methods "auto" and "fd" do')
         curve = ode_ruin(dynamics, tolerance)
     elif fixed and dynamics.is_random:
@@ -81,7 +81,7 @@ def ruin_solution(
         curve = until_safe(result.curve, dynamics, horizon)
     else:
         curve, method = ruin_curve(dynamics, horizon, tolerance, method)
-    return RuinSolution(model, horizon, method, reason, curve, tolerance)
+    return RuinSolution(model, horizon, method, reason, curve, tolerance, fixed is not None)
 
 
 def checked_method(method: str) -> str:
