@@ -82,14 +82,11 @@ class Difference:
         self.allowed = tolerance.allowed(smallest) + self._rounding()
 
     def estimate(
-        self, safety: float, neighbours: int, cuts: Cuts | None = None, gaps: Array | None = None
+        self, safety: float, neighbours: int, cuts: Cuts | None = None, weights: Array | float = 1.0
     ) -> ErrorEstimate:
-        """`safety` times the largest gap in each cell and its neighbours, and the error of the cuts.
-
-        The gaps are the largest differences, unless a discretization knows better.
-        """
+        """`safety` times the largest weighted difference in each cell and its neighbours, and the error of the cuts."""
         size = np.abs(self.values).max(axis=-1)
-        errors = safety * (np.abs(self.difference).max(axis=-1) if gaps is None else gaps) + ROUND_OFF * size
+        errors = safety * weights * np.abs(self.difference).max(axis=-1) + ROUND_OFF * size
         ratios = np.minimum(errors / self.allowed, 1 / TINY)
         for _ in range(neighbours):
             ratios[:, 1:] = np.maximum(ratios[:, 1:], ratios[:, :-1])

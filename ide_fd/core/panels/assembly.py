@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ide_fd.core.panels.correction import Correction
 from ide_fd.core.panels.integrals import Integrals
 from ide_fd.core.panels.piecewise import Piecewise, shapes
 from ide_fd.core.problem import ABOVE, BELOW, SIDES, Component, Kernel, Operator, Side, sample
@@ -92,9 +93,26 @@ class WeakForm:
                 z[own.place][own.on_panels],
                 z[own.place][own.at_edges],
                 continuous and own.component.has_derivatives,
+                self._correction(index, z) if continuous else None,
             )
-            for own in self.unknowns
+            for index, own in enumerate(self.unknowns)
         )
+
+    def _correction(self, index: int, z: Array) -> Correction | None:
+        own, tables = self.unknowns[index], self.integrals.known.projections
+        source, breaks = own.component.source, own.component.source_breaks
+        forcing = [(tables[source], -1.0, breaks)] if source and breaks.size else []
+        for column, operator in [(index, own.component), *own.component.couplings.items()]:
+            other = self.unknowns[column]
+            left, at_zero = other.component.left, z[other.place][other.at_edges[0]]
+            if left.outside not in (None, left.limit):
+                rough = (k for k in operator.kernels if k.on_increments and k.side == BELOW and k.breaks.size)
+                forcing += [(tables[k.function], k.factor * (at_zero - left.outside), k.breaks) for k in rough]
+        if not (forcing and own.component.has_derivatives):
+            return None
+        left_slopes, right_slopes = np.einsum("psb,pb->sp", own.traces, z[own.place][own.on_panels])
+        flux_steps = np.append(0, (left_slopes[1:] - right_slopes[:-1]) * own.rightward[:-1])
+        return Correction(own.component, self.integrals.edges, own.rightward, self.terms, forcing, flux_steps)
 
     def _mass(self, size: int) -> Any:
         from scipy.sparse import coo_array

@@ -19,21 +19,20 @@ from ide_fd.core.refine import Components
 from ide_fd.core.tolerance import Status, Tolerance
 from ide_fd.numerics.arrays import Array
 
-TERMS_FEWER = 2  # in the companion: with one fewer, a symmetric error would go unseen
-MANY_KINKS = 1_000
-TIGHT = 1e-8  # below this tolerance a high degree pays even among kinks
+TERMS = 10  # Legendre polynomials on each panel
+COMPANION_TERMS = 8  # with one more, a symmetric error would go unseen
+ROUGH_COMPANION_TERMS = 6  # at a kink the coefficients fall so slowly that two in a row may vanish by chance
 NOISE_SAFETY = 10.0  # about what a loading of 10% makes of an error in the kernel
 THRIFT = 1.3  # a refinement that is too large for the effort is cut back by this factor at a time
 
 
 @dataclass(frozen=True)
 class Panels:
-    """A `Discretization`, with `terms` Legendre polynomials on each panel."""
+    """A `Discretization`."""
 
     problem: Problem
     cuts: Cuts
     edges: Array
-    terms: int
     most_unknowns: int
     known: Known = field(default_factory=Known)  # integrals from an earlier mesh
 
@@ -42,22 +41,22 @@ class Panels:
 
     @classmethod
     def first(cls, problem: Problem, tolerance: Tolerance, effort: Effort) -> "Panels":
-        """The mesh that the problem's features suggest. Among many kinks a high degree gains nothing."""
-        terms = 6 if problem.kinks.size > MANY_KINKS else 8 if problem.is_rough and tolerance.at_one > TIGHT else 10
+        """The mesh that the problem's features suggest."""
         cuts = Cuts.first(problem, tolerance)
-        return cls(problem, cuts, first_edges(problem, cuts, tolerance, effort.depth), terms, effort.unknowns)
+        return cls(problem, cuts, first_edges(problem, cuts, tolerance, effort.depth), effort.unknowns)
 
     @cached_property
     def integrals(self) -> Integrals:
-        return Integrals(self.problem, self.edges, self.terms, self.known)
+        return Integrals(self.problem, self.edges, TERMS, self.known)
 
     @property
     def unknowns(self) -> int:
         return self._unknowns(len(self.edges) - 1)
 
     def solve(self, steps: int, *, companion: bool = False) -> Components:
-        assembly = WeakForm(self.integrals, self.terms - TERMS_FEWER * companion)
-        return assembly.components(assembly.system().solve(self.problem.time, steps))
+        fewer = ROUGH_COMPANION_TERMS if self.problem.is_rough else COMPANION_TERMS
+        form = WeakForm(self.integrals, fewer if companion else TERMS)
+        return form.components(form.system().solve(self.problem.time, steps))
 
     def estimate(self, difference: Difference) -> ErrorEstimate:
         return panel_estimate(difference, self.cuts).plus(Status.NOISY, NOISE_SAFETY * self.integrals.unresolved)
@@ -81,4 +80,4 @@ class Panels:
         return replace(self, problem=problem, edges=edges, known=self.integrals.known)
 
     def _unknowns(self, panels: int) -> int:
-        return panels * (self.terms + 1) * len(self.problem.components)
+        return panels * (TERMS + 1) * len(self.problem.components)

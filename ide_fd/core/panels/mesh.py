@@ -28,7 +28,7 @@ SLOW_POWER, SLOW_WIDTH, SLOW_GROWTH = 0.5, 0.6, 1 / 40  # below this exponent: t
 
 # Splitting.
 MOST_PARTS = 6
-ROUGH_ORDER = 5 / 3  # until the kinks are edges, the error falls with about this power of the width
+ROUGH_ORDER = 3  # until the kinks are edges, the error falls with about this power of the width
 SMOOTH_ORDER = 8
 STRONG = 0.1  # of the strongest kink in a panel
 TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity (Gui and Babuška, 1986)

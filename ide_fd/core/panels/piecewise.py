@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ide_fd.core.approximation import Approximation
+from ide_fd.core.panels.correction import Correction
 from ide_fd.core.problem import ABOVE, BELOW, Component, Problem
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import legendre
@@ -42,6 +43,7 @@ class Piecewise(Approximation):
         increments: Array,
         at_edges: Array,
         continuous: bool,
+        correction: Correction | None = None,
     ) -> None:
         terms = increments.shape[1]
         slope, value = (np.einsum("pkb,pb->kp", shape[rightward.astype(int)], increments) for shape in shapes(terms))
@@ -56,6 +58,7 @@ class Piecewise(Approximation):
         last = len(rightward) - int(problem.has_power(ABOVE) and math.isfinite(problem.end))
         self.problem, self.component, self.edges = problem, component, edges[first : last + 1]
         self.slope, self.value = slope[:, first:last], value[:, first:last]
+        self.correction = correction
         self.probes = (1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2 * INSIDE) + INSIDE
 
     def probe(self, other: Approximation) -> tuple[Array, Array, Array]:
@@ -66,12 +69,16 @@ class Piecewise(Approximation):
 
     def _at(self, shares: Array) -> Array:
         """y at the same shares of every panel's width."""
-        return np.asarray(self.value.T @ legendre(shares, len(self.value)).T)
+        y = self.value.T @ legendre(shares, len(self.value)).T
+        return np.asarray(y + self._corrected(self.edges[:-1, None] + np.diff(self.edges)[:, None] * shares))
+
+    def _corrected(self, x: Array, derivative: bool = False) -> Array | float:
+        return self.correction(x, derivative) if self.correction else 0.0
 
     def interpolate(self, x: Array, derivative: bool = False) -> Array:
         panel = np.searchsorted(self.edges[1:-1], x, "right")
         width = self.edges[panel + 1] - self.edges[panel]
         z = 2 * (x - self.edges[panel]) / width - 1
         if derivative:
-            return np.asarray(series.legval(z, self.slope[:, panel], tensor=False) / width)
-        return np.asarray(series.legval(z, self.value[:, panel], tensor=False))
+            return np.asarray(series.legval(z, self.slope[:, panel], tensor=False) / width + self._corrected(x, True))
+        return np.asarray(series.legval(z, self.value[:, panel], tensor=False) + self._corrected(x))
