@@ -18,7 +18,7 @@ class Effort:
 
     unknowns: int = 5_600  # the matrix, its factors and the kernel's blocks then take 0.7 GB
     rounds: int = 40
-    work: float = 2.5e9  # entries of the matrix times steps with it, over all rounds: about ten seconds
+    work: float = 3e9  # entries of the matrix times steps with it, over all rounds: about ten seconds
     depth: float = 3.0  # the first panels are graded toward 0, down to e^−depth times the first feature
 
 
@@ -40,8 +40,13 @@ class Controller(Generic[RoundT]):
         self._record = math.inf  # the error ratio when it last halved
         self._idle: list[float] = []  # the work of each round since then
 
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the last round failed to halve the error."""
+        return bool(self._idle)
+
     def stops(self, latest: RoundT, work: float) -> bool:
-        """Take note of a round, and say whether it is the last."""
+        """Take note of a round, and say whether more would be of no use."""
         estimate = latest.estimate
         # Between two results of which the earlier has no digit, the finer is the better guess.
         if not self.rounds or estimate.worst < self.best.estimate.worst or not self.best.estimate.has_digits:
@@ -52,8 +57,11 @@ class Controller(Generic[RoundT]):
             self._record, self._idle = estimate.worst, []
         # An unresolved solution may need many rounds before its error falls, so it gets them while they are cheap.
         is_futile = _is_near_round_off(estimate) or sum(self._idle) > IDLE_WORK * self.effort.work
-        is_spent = self.rounds == self.effort.rounds or self._work > self.effort.work
-        return estimate.worst <= 1 or (len(self._idle) >= PATIENCE and is_futile) or is_spent
+        return estimate.worst <= 1 or (len(self._idle) >= PATIENCE and is_futile)
+
+    def affords(self, work: float) -> bool:
+        """Whether there may be another round, which takes this work."""
+        return self.rounds < self.effort.rounds and self._work + work <= self.effort.work
 
 
 def diagnosis(estimate: ErrorEstimate, of_grid: Status = Status.UNRESOLVED) -> Status:

@@ -19,6 +19,7 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched
 
 ROUND_OFF = 2e-13  # relative: what the largest systems lose, and a companion may lose alike
+CARRIED = 0.01  # of the worst ratio, up to 1: an error spreads, also to cells where the difference vanishes by chance
 NO_DIGIT = 1e100  # stands for the difference where a solution is not finite
 BESIDE_CUSP = 1e-3  # of its place: further from a cusp, a rounding of x does nothing to speak of
 SLOWEST_FADING = 0.97  # changes of y that do not shrink are summed as if they did at this rate: to 32 times the last
@@ -82,15 +83,19 @@ class Difference:
         self.allowed = tolerance.allowed(smallest) + self._rounding()
 
     def estimate(
-        self, safety: float, neighbours: int, cuts: Cuts | None = None, weights: Array | float = 1.0
+        self, safety: float, neighbours: int, cuts: Cuts | None = None, gaps: Array | None = None
     ) -> ErrorEstimate:
-        """`safety` times the largest weighted difference in each cell and its neighbours, and the error of the cuts."""
+        """`safety` times the largest difference in each cell and its neighbours, and the error of the cuts.
+
+        gaps: what stands for the largest difference in each cell, if the discretization knows better.
+        """
         size = np.abs(self.values).max(axis=-1)
-        errors = safety * weights * np.abs(self.difference).max(axis=-1) + ROUND_OFF * size
+        errors = safety * (np.abs(self.difference).max(axis=-1) if gaps is None else gaps) + ROUND_OFF * size
         ratios = np.minimum(errors / self.allowed, 1 / TINY)
         for _ in range(neighbours):
             ratios[:, 1:] = np.maximum(ratios[:, 1:], ratios[:, :-1])
             ratios[:, :-1] = np.maximum(ratios[:, :-1], ratios[:, 1:])
+        ratios = np.maximum(ratios, CARRIED * min(ratios.max(), 1))
         left, right = (
             max(self._of_cut(index, cuts, side) for index in range(len(ratios))) if cuts else 0.0 for side in SIDES
         )

@@ -104,7 +104,7 @@ class Family:
             ratios, largest = sum(part.of_grid for part in parts), sum(part.largest_of_grid for part in parts)
             estimate = replace(parts[0], of_grid=np.asarray(ratios), largest_of_grid=largest)
             cells = points - 1 if scheme.method == "fd" else _panels(scheme, points)
-            result = Result(solution, estimate, scheme.method, Stats(len(z), rounds=1))
+            result = Result(solution, estimate, scheme.method, Stats(len(z), rounds=1), TIME_STEPS)
             return Fixed(result, cells, system.nonzeros, round_off.largest_error)
 
     def _against_uncut(self, solution: Components) -> ErrorEstimate:

@@ -118,6 +118,7 @@ class Problem:
     features: Array
     end: float = math.inf
     time: float | None = None
+    steps: int = 0  # in time: the fewest that the first round takes
     origin: float = 0.0  # the caller's variable is origin + x
     margin: float = 25.0  # the first cut of the half-line lies e^margin times beyond the last feature
     breaks: Array = field(default_factory=_no_points)  # where a coefficient steps; every grid resolves them

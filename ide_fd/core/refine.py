@@ -15,13 +15,15 @@ from ide_fd.core.estimate import Difference, ErrorEstimate
 from ide_fd.core.problem import Problem
 from ide_fd.core.tolerance import TINY, Status, Tolerance
 from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.system import SQUARING
 
 Components: TypeAlias = tuple[Approximation, ...]
 
 FIRST_STEPS, MOST_STEPS = 16, 4_096  # in time
-MOST_STEPS_PAID = 128  # more steps are taken by squaring, which costs about as much as this many
+TIME_ORDER, STEP_FACTORS = 5, (1.25, 4)  # the order is 7 only once the steps are short
+USUAL_GAIN = 30  # of one round
 SETUP = 12  # measured: assembling and factoring a system costs as much as this many steps
-AIM = 0.5  # the error ratio that a refinement is meant to reach
+AIM = 0.6  # the error ratio that a refinement is meant to reach
 LARGEST_GAIN = 1e4  # in one round: cells that err this many times less than the worst may only be polluted by it
 MINOR = 0.2  # of the grid's error ratio, or of the aim: a part of the error that is smaller is left as it is
 
@@ -63,29 +65,36 @@ class Round(NamedTuple):
     grid: Discretization
     solution: Components
     estimate: ErrorEstimate
+    steps: int
 
 
 def refine(grid: Discretization, tolerance: Tolerance, controller: Controller[Round]) -> Round:
     """The first round that meets the tolerance, or else the best."""
-    steps = FIRST_STEPS if grid.problem.time else 0
+    steps = max(FIRST_STEPS, grid.problem.steps) if grid.problem.time else 0
     while True:
         solution, companion = grid.solve(steps), grid.solve(steps // 2, companion=True)
         difference = Difference(solution, companion, tolerance)
         estimate = grid.estimate(difference)
-        if controller.stops(Round(grid, solution, estimate), _work(grid, steps)):
+        if controller.stops(Round(grid, solution, estimate, steps), _work(grid, steps)):
             return controller.best
-        if _needs_more_steps(grid, companion, steps, estimate):
-            steps *= 4
-            continue
-        gains, cuts = _mark(grid.indicators(difference), estimate), _widened(grid.cuts, estimate)
+        in_space, more_steps = difference, steps
+        if steps:
+            in_space = Difference(solution, slower := grid.solve(steps, companion=True), tolerance)
+            estimate = grid.estimate(in_space)
+            more_steps = _more_steps(steps, grid.estimate(Difference(slower, companion, tolerance)), estimate)
+            if controller.is_stalled:  # the solution may need more steps than its companion can show
+                more_steps = min(max(more_steps, 2 * steps), MOST_STEPS)
+        gains, cuts = _mark(grid.indicators(in_space), estimate), _widened(grid.cuts, estimate)
         finer = grid.refined(gains, cuts, solution) if gains.max() > 1 or cuts != grid.cuts else None
-        if finer is None:
+        if finer is None and more_steps == steps:
             return controller.best
-        grid = finer
+        grid, steps = finer or grid, more_steps
+        if not controller.affords(_work(grid, steps)):
+            return controller.best
 
 
 def _work(grid: Discretization, steps: int) -> float:
-    return grid.unknowns**2 * (SETUP + min(steps, MOST_STEPS_PAID))
+    return grid.unknowns**2 * (SETUP + min(steps, grid.unknowns / SQUARING))
 
 
 def _mark(indicators: Array, estimate: ErrorEstimate) -> Array:
@@ -100,12 +109,12 @@ def _widened(cuts: Cuts, estimate: ErrorEstimate) -> Cuts:
     return cuts.widened(left, right)
 
 
-def _needs_more_steps(grid: Discretization, companion: Components, steps: int, estimate: ErrorEstimate) -> bool:
-    """Whether the companion's steps in time, which are half the solution's, account for much of the estimate."""
-    if not 0 < steps < MOST_STEPS:
-        return False
-    in_time = Difference(grid.solve(steps, companion=True), companion, estimate.tolerance).estimate(1, 0)
-    return in_time.worst > _minor(estimate)
+def _more_steps(steps: int, in_time: ErrorEstimate, in_space: ErrorEstimate) -> int:
+    """Enough steps that the error in time is minor beside that which the next grid is expected to leave."""
+    gain = in_time.of_grid.max() / (MINOR * max(in_space.of_grid.max() / USUAL_GAIN, 1))
+    return (
+        min(2 * round(steps / 2 * np.clip(gain ** (1 / TIME_ORDER), *STEP_FACTORS)), MOST_STEPS) if gain > 1 else steps
+    )
 
 
 def _minor(estimate: ErrorEstimate) -> float:

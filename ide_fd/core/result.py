@@ -23,6 +23,7 @@ class Result:
     estimate: ErrorEstimate
     method: str
     stats: Stats
+    steps: int = 0  # in time
     # For a later solve to start from. It holds the kernels' quadrature, so keep the curves and not the result.
     grid: Discretization | None = field(default=None, repr=False)
 

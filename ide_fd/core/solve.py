@@ -32,8 +32,8 @@ def solve_problem(
         with np.errstate(all="ignore"):
             grid = start.grid.reused(problem) if start and start.grid and start.method == name else None
             grid = grid or (Differences if name == Differences.method else Panels).first(problem, tolerance, effort)
-            grid, solution, estimate = refine(grid, tolerance, controller := Controller[Round](effort))
-        results.append(Result(solution, estimate, name, Stats(grid.unknowns, controller.rounds), grid))
+            grid, solution, estimate, steps = refine(grid, tolerance, controller := Controller[Round](effort))
+        results.append(Result(solution, estimate, name, Stats(grid.unknowns, controller.rounds), steps, grid))
         if estimate.worst <= 1:
             break
     return min(results, key=lambda result: result.estimate.worst)

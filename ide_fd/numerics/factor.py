@@ -16,7 +16,7 @@ def factor(matrix: Any) -> Function:
     if not isinstance(matrix, np.ndarray):
         return _sparse(matrix)
     above_band = (matrix[start : start + BLOCK, start + BLOCK + BAND :] for start in range(0, len(matrix), BLOCK))
-    if len(matrix) > PLAIN_SIZE and not any(part.any() for part in above_band):
+    if len(matrix) > PLAIN_SIZE / (3 if np.iscomplexobj(matrix) else 1) and not any(part.any() for part in above_band):
         return _nearly_lower(matrix)
 
     from scipy.linalg import get_lapack_funcs
@@ -36,13 +36,15 @@ def _nearly_lower(matrix: Array) -> Function:
 
     invert, substitute = get_lapack_funcs(("trtri", "trtrs"), (matrix,))
     size, kind, stages = len(matrix), matrix.dtype, []
-    carried, right = np.empty((size, 0), kind), 0  # the columns that the last block changed and left over
+    carried, right = np.empty((0, 0), kind), 0  # the columns that the last block changed and left over
     for start in range(0, size, BLOCK):
         stop, known = min(start + BLOCK, size), right
-        right = max(
-            right, stop + np.flatnonzero(matrix[start:stop, stop : stop + BAND].any(axis=0)).max(initial=-1) + 1
-        )
-        columns, width = np.hstack([carried, matrix[start:, known:right]]), stop - start
+        right = max(right, stop + _extent(matrix[start:stop, stop : stop + BAND].any(axis=0)))
+        # A kernel of finite reach leaves zeros below as well.
+        height = max(len(carried), stop - start, _extent(matrix[start:, known:right].any(axis=1)))
+        columns, width = np.zeros((height, right - start), kind), stop - start
+        columns[: len(carried), : known - start] = carried
+        columns[:, known - start :] = matrix[start : start + height, known:right]
         places, lower, upper = lu(columns[:width].T, p_indices=True, check_finite=False)
         # What the elimination does to these columns, as one small matrix.
         operations = np.eye(right - start, dtype=kind)
@@ -56,12 +58,24 @@ def _nearly_lower(matrix: Array) -> Function:
         for start, stop, _, _, triangle, below in stages:
             part, singular = substitute(triangle, z[start:stop], lower=True)
             z[start:stop] = np.nan if singular else part
-            z[stop:] -= below @ z[start:stop]
+            z[stop : stop + len(below)] -= below @ z[start:stop]
         for start, _, right, operations, _, _ in reversed(stages):
             z[start:right] = operations @ z[start:right]
         return z
 
     return inverse
+
+
+def _extent(is_nonzero: Array) -> int:
+    return int(np.flatnonzero(is_nonzero).max(initial=-1) + 1)
+
+
+def thinned(matrix: Any) -> Any:
+    """The matrix in the form that multiplies fastest."""
+    from scipy.sparse import csr_array
+
+    is_thin = isinstance(matrix, np.ndarray) and len(matrix) > PLAIN_SIZE and np.count_nonzero(matrix) < matrix.size / 5
+    return csr_array(matrix) if is_thin else matrix
 
 
 def _sparse(matrix: Any) -> Function:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ide_fd.numerics.arrays import Array
-from ide_fd.numerics.factor import factor
+from ide_fd.numerics.factor import factor, thinned
 
 PADE_DEGREE = 4  # e^z ≈ a cubic over a quartic: order 7, L-stable, and two complex factorizations
-SQUARING = 7  # measured: the squarings of a matrix of size n cost as much as n/7 steps
+SQUARING = 3  # measured: the squarings of a matrix of size n cost as much as n/3 steps
 
 
 @dataclass(frozen=True)
@@ -27,35 +27,36 @@ class System:
         return int(np.count_nonzero(self.matrix) if isinstance(self.matrix, np.ndarray) else self.matrix.nnz)
 
     def solve(self, time: float | None = None, steps: int = 0) -> Array:
-        """z at rest or, from z = 0, at a time that is reached in a number of steps that is a power of 2."""
+        """z at rest or, from z = 0, at a time that is reached in at least so many steps."""
         if time is not None:
-            return self._march(time / steps, steps)
+            return self._march(time, steps)
         inverse = factor(self.matrix)
         z = inverse(self.rhs)
         for _ in range(2):  # each pass gains up to 16 digits for unknowns that are tiny beside the others
             z += inverse(self.rhs - self.matrix @ z)
         return z
 
-    def _march(self, step: float, steps: int) -> Array:
-        from scipy.sparse import coo_array
+    def _march(self, time: float, steps: int) -> Array:
+        from scipy.sparse import csr_array
 
-        mass, z = coo_array(self.mass), np.zeros_like(self.rhs)
-        stages = [
-            (factor(self.matrix - mass * (pole / step)), 2 * residue / pole) for pole, residue in _pade_fractions()
-        ]
+        by_squaring = isinstance(self.matrix, np.ndarray) and steps > max(len(self.rhs) / SQUARING, 32)
+        steps = 2 ** math.ceil(math.log2(steps)) if by_squaring else steps
+        mass, rates = csr_array(self.mass), [pole * steps / time for pole, _ in _pade_fractions()]
+        inverses = [factor(self.matrix - mass * rate) for rate in rates]
+        weights = [2 * residue / pole for pole, residue in _pade_fractions()]
 
-        def change(rate: Array) -> Any:
-            return sum((weight * inverse(rate)).real for inverse, weight in stages)
+        def change(slope: Array) -> Any:
+            return sum((weight * inverse(slope)).real for inverse, weight in zip(inverses, weights, strict=True))
 
-        if isinstance(self.matrix, np.ndarray) and steps > max(len(z) / SQUARING, 32):
-            # A step adds growth · z + shift. Two of them are a step of the same form, so square it.
+        if by_squaring:  # a step adds growth · z + shift, and two of them are a step of the same form
             growth, z = change(self.matrix), change(-self.rhs)
             for _ in range(int(math.log2(steps))):
                 growth[np.abs(growth) < 1e-150] = 0  # products that underflow are slow
                 growth, z = 2 * growth + growth @ growth, 2 * z + growth @ z
             return np.asarray(z)
+        z, matrix = np.zeros_like(self.rhs), thinned(self.matrix)
         for _ in range(steps):
-            z = z + change(self.matrix @ z - self.rhs)
+            z = z + change(matrix @ z - self.rhs)
         return z
 
 

@@ -7,15 +7,18 @@ import numpy as np
 
 from ide_fd.core.cuts import RELAXATION
 from ide_fd.numerics.arrays import Array
-from ide_fd.risk.dynamics import Dynamics
+from ide_fd.risk.dynamics import Dynamics, Stream
 
 GUESS_STEP = 0.2  # in log u
-# These seven were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
+# These were fitted so that the first grid suffices for most models. They affect the time, never the accuracy.
 STEP = 0.16  # in log u, between the outer deciles of an exponential law
+AMONG_KINKS = 0.04  # in log u, across the large amounts of a sample
 FALL = 0.38  # of log y from node to node
 TURNING = 1.8  # what the curvature of log y counts beside its slope
 CANCELLATION = 0.1  # about one over the order
 ACROSS_FRONT = 0.09  # of its width, from node to node
+ACROSS_KINK = 0.12
+CARRIED_GENERATIONS = 5
 EARLY = 0.35  # the front blurs its early errors, so the spacing grows by this power of the horizon over the time
 HIDDEN = 1.6  # what the slope of the diffusion's part counts, once large claims hide it
 GENERATIONS = 5  # each jump smooths a kink by one more derivative
@@ -42,6 +45,9 @@ def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
         diffusive = min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate) if rate else math.inf)
         found.append((diffusive or abs(c) / rate, STEP, 1.0))
     found = found or [(1.0, STEP, 1.0)]  # a portfolio alone has no scale
+    for law in (stream.law for stream in dynamics.streams if len(stream.law.breaks) > PARENTS):
+        places = np.geomspace(law.deciles[:, 1].min(), 2 * min(law.breaks[-1], 1e3 * law.deciles.max()), 12)
+        found += [(place, AMONG_KINKS, 1.0) for place in places]
     scales = [row[0] for row in found]
     # A portfolio that shrinks carries ruin outward through as many e-folds.
     far = 30 + (min(max(dynamics.shrinkage(time, 7), 0), 250) if time else 0)
@@ -86,11 +92,27 @@ def _fall(dynamics: Dynamics, killing: float, time: float | None, u: Array) -> A
     for at in np.flatnonzero(np.diff(drift + killing * u > 0))[-1:] if pull else []:
         front = np.interp(0, (drift + killing * u)[at : at + 2], u[at : at + 2])
         rows.append(np.array([[front, np.clip(0.25 * math.sqrt(half_variance[at] / pull) / front, 1e-3, STEP), 1]]))
+    if time and dynamics.claims and dynamics.claims.law.atoms[0].size:
+        rows.append(_carried_kinks(dynamics.claims, time, u, size, 2 * time * half_variance))
     if time and (sinking := drift < 0).any():
         first = int(sinking.argmax())
         run = slice(first, first + int(np.append(sinking[first:], False).argmin()))
         rows.append(_path(u[run], -drift[run], half_variance[run], time))
     return np.vstack(rows)
+
+
+def _carried_kinks(claims: Stream, time: float, u: Array, size: Array, variance: Array) -> Array:
+    """Features on the way of the kinks that large atoms start. Smaller claims and the noise blur them as they go."""
+    blur = u[(u**2 > variance) & (u > claims.law.deciles[:, 1].min())].min(initial=math.inf)
+    values, masses = claims.law.atoms
+    large = values > 3 * blur
+    if not large.any():
+        return np.empty((0, 3))
+    # Each further large claim starts a fainter kink further out.
+    count, largest = claims.rate * time * masses[large].sum(), values[-1]
+    places = np.arange(blur, min(CARRIED_GENERATIONS * largest, 200 * blur), blur / 2)
+    sizes = min(count, 1) ** np.ceil(places / largest) / np.maximum(places / largest, 1) ** 3
+    return np.column_stack([places, ACROSS_KINK * blur / places, sizes])
 
 
 def _path(u: Array, speed: Array, half_variance: Array, time: float) -> Array:

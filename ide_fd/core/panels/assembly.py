@@ -13,15 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.panels.correction import Correction
+from ide_fd.core.panels.correction import Correction, Forcing
 from ide_fd.core.panels.integrals import Integrals
 from ide_fd.core.panels.piecewise import Piecewise, shapes
 from ide_fd.core.problem import ABOVE, BELOW, SIDES, Component, Kernel, Operator, Side, sample
-from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.rules import gauss, legendre
 from ide_fd.numerics.system import System
 
 CLOSURE_WAY = 0.03  # of the margin: far less than the way over which the cut is judged, or that would see nothing
+ROWS = 8  # of panels at a time, so that the zeros on the other side of the diagonal are passed over
 JUST_INSIDE = 1e-15  # of a panel's width: a coefficient may step at an edge, or be singular at an end
 
 
@@ -71,9 +72,8 @@ class WeakForm:
     def system(self) -> System:
         size = self.unknowns[-1].place.stop
         matrix, rhs = np.zeros((size, size)), np.zeros(size)
-        tests = legendre(gauss(self.integrals.count)[0], self.terms)
         for own in self.unknowns:
-            rhs[own.place][own.rows] = self.integrals.weights(own.component.source) @ tests
+            rhs[own.place][own.rows] = self.integrals.moments(own.component.source)[:, : self.terms]
         for i, j, operator in self.problem.operators():
             row, column = self.unknowns[i], self.unknowns[j]
             block = _Block(self.integrals, row, column, matrix[row.place, column.place], rhs[row.place])
@@ -101,13 +101,18 @@ class WeakForm:
     def _correction(self, index: int, z: Array) -> Correction | None:
         own, tables = self.unknowns[index], self.integrals.known.projections
         source, breaks = own.component.source, own.component.source_breaks
-        forcing = [(tables[source], -1.0, breaks)] if source and breaks.size else []
+        forcing = (
+            [Forcing(tables[source], -1.0, breaks, self.integrals.moments(source))] if source and breaks.size else []
+        )
         for column, operator in [(index, own.component), *own.component.couplings.items()]:
             other = self.unknowns[column]
             left, at_zero = other.component.left, z[other.place][other.at_edges[0]]
             if left.outside not in (None, left.limit):
                 rough = (k for k in operator.kernels if k.on_increments and k.side == BELOW and k.breaks.size)
-                forcing += [(tables[k.function], k.factor * (at_zero - left.outside), k.breaks) for k in rough]
+                step = at_zero - left.outside
+                forcing += [
+                    Forcing(tables[k.function], k.factor * step, k.breaks, self.integrals.steps(k)[:, 0]) for k in rough
+                ]
         if not (forcing and own.component.has_derivatives):
             return None
         left_slopes, right_slopes = np.einsum("psb,pb->sp", own.traces, z[own.place][own.on_panels])
@@ -170,7 +175,9 @@ class _Block:
         column, terms = self.column, self.terms
         blocks = self.integrals.blocks(kernel, index)[:, :, :terms, : terms - 1].swapaxes(1, 2)
         steps = kernel.factor * self.integrals.steps(kernel)[:, :, :terms].swapaxes(1, 2)
-        self.on_panels[..., :-1] += kernel.factor * blocks
+        for rows in batches(self.panels, ROWS):
+            seen = slice(rows.stop) if kernel.side == BELOW else slice(rows.start, None)
+            self.on_panels[rows, :, seen, :-1] += kernel.factor * blocks[rows, :, seen]
         self.on_panels[..., -1] += steps[:, :, np.arange(self.panels) + column.rightward]
         end, edge = column.component.at(kernel.side), 0 if kernel.side == BELOW else -1
         # A step that is known to be 0 is left out, since its rounding would drown the increments beside it.

@@ -13,6 +13,7 @@ equations, 1976). The panels are left with kinks that are one derivative smoothe
 import math
 from collections.abc import Sequence
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,17 +22,34 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, legendre
 
-CELLS_PER_TERM = 4  # in each panel, so that a line on each cell follows the panel's polynomials to about 1e-3
+CELLS_PER_TERM = 3  # in each panel, so that a line on each cell follows the panel's polynomials to about 1e-3
 BREAKS_PER_TERM = (
     24  # at most so many more edges of cells lie on breaks; the companion has fewer, and so shows the loss
 )
 DECAYS = (1e-4, 1e12)  # of a layer across one cell: beyond these the formulas would cancel, and nothing changes
 
 
-class Correction:
-    """e, as a function. It is 0 on panels that hold no break, and on those where y′ is not carried to the right.
+class Forcing(NamedTuple):
+    """A part of g: a function, its factor, its breaks, and its means times the Legendre polynomials of each panel."""
 
-    forcing: the projections of g's parts, each with its factor and its breaks.
+    table: Projection
+    factor: float
+    breaks: Array
+    moments: Array
+
+    def on_cells(self, knots: Array) -> Array:
+        """The means of the function, and of it times the first Legendre polynomial, between each two knots."""
+        low, high, (points, weights) = knots[:-1], knots[1:], gauss(3)
+        moments = (self.table.f(low[:, None] + (high - low)[:, None] * points) * weights) @ legendre(points, 2)
+        leaves = self.table.edges
+        rough = np.searchsorted(leaves, low, "right") < np.searchsorted(leaves, high)
+        moments[rough] = self.table(low[rough], high[rough]) @ legendre(gauss(self.table.count)[0], 2)
+        return np.asarray(moments)
+
+
+class Correction:
+    """e, as a function. It is 0 from the second panel beyond the last break, and on those where y′ is not carried to the right.
+
     flux_steps: the step of y′ at the left edge of each panel, which the weak form spreads over that panel.
     """
 
@@ -41,22 +59,22 @@ class Correction:
         edges: Array,
         rightward: Array,
         terms: int,
-        forcing: Sequence[tuple[Projection, float, Array]],
+        forcing: Sequence[Forcing],
         flux_steps: Array,
     ) -> None:
-        breaks = np.unique(np.concatenate([breaks for *_, breaks in forcing]))
-        corrected = rightward & (np.searchsorted(breaks, edges[1:]) > np.searchsorted(breaks, edges[:-1], "right"))
+        breaks = np.unique(np.concatenate([part.breaks for part in forcing]))
+        corrected = rightward & (np.append(0, edges[:-2]) <= breaks[-1])
         self.knots = knots = _knots(edges, corrected, terms, breaks)
         self.widths, panel = np.diff(knots), np.searchsorted(edges, knots[:-1], "right") - 1
         first, middles = np.searchsorted(knots, edges[:-1]), knots[:-1] + self.widths / 2
 
-        moments = sum(factor * _moments(table, edges, terms) for table, factor, _ in forcing)
+        moments = sum(part.factor * part.moments[:, :terms] for part in forcing)
         flux = sample(operator.d2, np.nextafter(edges[:-1], np.inf)) * flux_steps / np.diff(edges)
         polynomials = (moments + flux[:, None] * (-1.0) ** np.arange(terms)) * (2 * np.arange(terms) + 1)
         points, weights = gauss(3)
         shares = (knots[:-1, None] + self.widths[:, None] * points - edges[panel, None]) / np.diff(edges)[panel, None]
         smooth = np.polynomial.legendre.legval(2 * shares.T - 1, polynomials[panel].T, tensor=False).T
-        rough = sum(factor * _moments(table, knots, 2) for table, factor, _ in forcing)
+        rough = sum(part.factor * part.on_cells(knots) for part in forcing)
         mean, tilt = ((smooth * weights) @ legendre(points, 2) - rough).T
 
         # With t from 0 to 1 across a cell, the slope w = e′ solves dw/dt = −decay · w + start + rise · t.
@@ -99,11 +117,6 @@ def _knots(edges: Array, corrected: Array, terms: int, breaks: Array) -> Array:
     chosen = [breaks[low : high : 1 + (high - low) // (BREAKS_PER_TERM * terms)] for low, high in pairwise(places)]
     even = (edges[:-1, None] + np.diff(edges)[:, None] * shares)[corrected]
     return np.unique(np.concatenate([even.ravel(), edges, *compress(chosen, corrected)]))
-
-
-def _moments(table: Projection, edges: Array, count: int) -> Array:
-    """The means of a function times the first Legendre polynomials, between each two edges."""
-    return np.asarray(table(edges[:-1], edges[1:]) @ legendre(gauss(table.count)[0], count))
 
 
 def _responses(decay: Array, t: Array) -> list[Array]:

@@ -21,7 +21,7 @@ from ide_fd.numerics.arrays import Array
 
 TERMS = 10  # Legendre polynomials on each panel
 COMPANION_TERMS = 8  # with one more, a symmetric error would go unseen
-ROUGH_COMPANION_TERMS = 6  # at a kink the coefficients fall so slowly that two in a row may vanish by chance
+CROWDED_COMPANION_TERMS = 6  # among many kinks the coefficients fall so slowly that two in a row may vanish by chance
 NOISE_SAFETY = 10.0  # about what a loading of 10% makes of an error in the kernel
 THRIFT = 1.3  # a refinement that is too large for the effort is cut back by this factor at a time
 
@@ -54,7 +54,7 @@ class Panels:
         return self._unknowns(len(self.edges) - 1)
 
     def solve(self, steps: int, *, companion: bool = False) -> Components:
-        fewer = ROUGH_COMPANION_TERMS if self.problem.is_rough else COMPANION_TERMS
+        fewer = CROWDED_COMPANION_TERMS if self.problem.is_rough and not self.problem.steps else COMPANION_TERMS
         form = WeakForm(self.integrals, fewer if companion else TERMS)
         return form.components(form.system().solve(self.problem.time, steps))
 

@@ -8,14 +8,15 @@ from ide_fd.core.panels.mesh import NARROWEST
 from ide_fd.core.panels.piecewise import Piecewise
 from ide_fd.numerics.arrays import Array
 
-SAFETY = 2.5  # at a kink or an unresolved layer, the two degrees differ by as little as half of the error
-SINGULAR_SAFETY = 25.0  # for x^0.05 at an edge, which two degrees approximate almost equally badly
+SAFETY = 4.0  # at a kink or an unresolved layer, the two degrees differ by as little as a quarter of the error
+SINGULAR_SAFETY = 15.0  # for x^0.05 at an edge, which two degrees approximate almost equally badly
 NEAR_END = 1e-9  # of the interval
 NEIGHBOURS = 1  # on each side, since the error of a panel spills over its edges
 
 
 def panel_estimate(difference: Difference, cuts: Cuts) -> ErrorEstimate:
-    return difference.estimate(SAFETY, NEIGHBOURS, cuts, _weights(difference))
+    gaps = np.abs(difference.difference).max(axis=-1) * (_weights(difference) > 0)
+    return difference.estimate(SAFETY, NEIGHBOURS, cuts, np.maximum(gaps, local_errors(difference)))
 
 
 def local_errors(difference: Difference) -> Array:

@@ -21,7 +21,7 @@ GROWTH = 0.2  # of the spacing, with the distance in t from a feature
 WIDEST_BELOW, WIDEST = 1.5, 0.8  # in t: panels below all features, and among them
 FIRST_KINKS = 12
 FIRST_STEPS = 120  # in an equation with no derivative the kinks are steps, which only edges resolve
-DISPLACED = 0.15  # a kink takes the place of the edges within this share of it
+DISPLACED = 0.3  # a kink takes the place of an edge within this share of a panel
 BEFORE_END = 1e-6  # of the interval: the last panel under a condition on y′, which is right only if it holds no kink
 OUTER_PANELS = (1.0, 0.1)  # in t: the first width beyond the features, and the growth from each panel to the next
 SLOW_POWER, SLOW_WIDTH, SLOW_GROWTH = 0.5, 0.6, 1 / 40  # below this exponent: that width, and growth by exponent
@@ -29,7 +29,7 @@ SLOW_POWER, SLOW_WIDTH, SLOW_GROWTH = 0.5, 0.6, 1 / 40  # below this exponent: t
 # Splitting.
 MOST_PARTS = 6
 ROUGH_ORDER = 3  # until the kinks are edges, the error falls with about this power of the width
-SMOOTH_ORDER = 8
+SMOOTH_ORDER = 6
 STRONG = 0.1  # of the strongest kink in a panel
 TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity (Gui and Babuška, 1986)
 LEVEL = 1.5  # log of the gain from each level of grading: that of a singularity like x^0.8
@@ -45,12 +45,13 @@ def first_edges(problem: Problem, cuts: Cuts, tolerance: Tolerance, depth: float
     widths = np.minimum(NODES_PER_PANEL * spacing, np.where(places < t.min(), WIDEST_BELOW, WIDEST))
     index = np.cumsum((places[1] - places[0]) / widths)
     places = np.interp(np.linspace(index[0], index[-1], math.ceil(index[-1]) + 1), index, places)
-    edges = np.append(stretched(problem.end).position(places), 0)
+    edges = np.append(0, stretched(problem.end).position(places))
 
     has_derivatives = all(component.has_derivatives for component in problem.components)
     count = max(FIRST_KINKS if has_derivatives else FIRST_STEPS, np.sum(problem.strengths == 1))
     kinks = np.append(problem.kinks[np.argsort(-problem.strengths, kind="stable")[:count]], problem.breaks)
-    edges = edges[np.abs(edges[:, None] / kinks - 1).min(axis=1, initial=1) > DISPLACED]
+    distances = np.abs(edges[:, None] - kinks).min(axis=1, initial=np.inf)
+    edges = edges[distances > DISPLACED * np.diff(edges, prepend=0)]
     if problem.is_rough and any(end.b for end in problem.ends(ABOVE)):
         kinks = np.append(kinks, problem.kinks.max(initial=(1 - BEFORE_END) * problem.end))
     return out_to_cuts(problem, np.union1d(edges, kinks), cuts)

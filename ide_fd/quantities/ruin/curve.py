@@ -1,30 +1,62 @@
 """ψ as a curve: the one way from a model's dynamics, through the core, to its probability of ruin."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.controller import Effort
 from ide_fd.core.curve import Constant, Curve, Stats
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Shortfall, Tolerance
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.moving import with_moving_features
+from ide_fd.quantities.ruin.in_time import InTime
+from ide_fd.quantities.ruin.lattice import LATTICE, lattice_ruin, not_covered
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
 from ide_fd.risk.dynamics import Dynamics
+from ide_fd.risk.waves import Waves
 
-IN_TIME = Effort(unknowns=3_000, work=1e9)  # about two seconds
+MANY_BREAKS = 12  # of a law: so many kinks cost a mesh more than a lattice
+FAINT = 1e-3  # of the tolerance
 
 
 def ruin_curve(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance, method: str) -> tuple[Curve, str]:
-    """ψ by a direct method, and that method's name. Ruin must be neither certain nor impossible."""
-    curve: Curve
+    """ψ, and the name of the method that gave it. Ruin must be neither certain nor impossible."""
     if not dynamics.is_random:  # ψ steps from 1 to 0
-        curve, method = Constant(1.0), method.replace("auto", "fd")
-    else:
-        result = solve_problem(ruin_problem(dynamics, horizon), tolerance, method, IN_TIME if horizon else Effort())
-        curve, method = with_moving_features(result, dynamics, horizon), result.method
+        return until_safe(Constant(1.0), dynamics, horizon), method.replace("auto", "fd")
+    waves, found = Waves.of(dynamics, horizon, tolerance.at_one) if horizon else None, []
+    for name in _methods(dynamics, waves, tolerance) if method == "auto" else [method]:
+        found.append(_solve(dynamics, waves, tolerance, name))
+        if not found[-1][0].shortfall:
+            break
+    curve, method = min(found, key=lambda each: each[0].shortfall.ratio if each[0].shortfall else 0)
     return until_safe(curve, dynamics, horizon), method
+
+
+def _methods(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance) -> list[str]:
+    """The routes, the likelier and quicker first. Here "auto" stands for the core's methods, in its own order."""
+    if not_covered(dynamics, waves.horizon if waves else None):
+        return ["auto"]
+    (stream,) = dynamics.streams
+    if waves is None:
+        return [LATTICE, "auto"] if len(stream.law.breaks) > MANY_BREAKS else ["auto"]
+    # The kinks that move have about the size of the chance of no jump, unless they add up to a wave.
+    has_kinks = stream.law.breaks.size or dynamics.gains
+    is_sharp = waves.numbers.size or (
+        has_kinks and math.exp(-stream.leaving_rate * waves.horizon) > FAINT * tolerance.at_one
+    )
+    return [LATTICE, "auto"] if is_sharp else ["auto", LATTICE]
+
+
+def _solve(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance, method: str) -> tuple[Curve, str]:
+    with np.errstate(all="ignore"):
+        if method == LATTICE:
+            return lattice_ruin(dynamics, waves.horizon if waves else None, tolerance), method
+        result = (
+            InTime(waves, tolerance).solve(method)
+            if waves
+            else solve_problem(ruin_problem(dynamics), tolerance, method)
+        )
+    return result.curve, result.method
 
 
 def until_safe(curve: Curve, dynamics: Dynamics, horizon: float | None) -> Curve:

@@ -10,7 +10,7 @@ import numpy as np
 from ide_fd.core.controller import Effort
 from ide_fd.core.curve import Curve
 from ide_fd.core.solution import BaseSolution
-from ide_fd.core.solve import solve_problem
+from ide_fd.core.solve import DIRECT_METHODS, solve_problem
 from ide_fd.core.tolerance import TINY, Tolerance, warn_of
 from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
@@ -36,7 +36,7 @@ class RuinSolution(BaseSolution):
     Its methods give a float for a number, and an array for an array.
 
     model, horizon: what was solved; the horizon is None for ultimate ruin.
-    method: "fd", "volterra" or "ode".
+    method: "fd", "volterra", "lattice" or "ode".
     certain_ruin: the reason why ψ = 1 everywhere, or None.
 
     >>> import ide_fd
@@ -131,7 +131,7 @@ class RuinSolution(BaseSolution):
 
     def _slope(self, u: Array) -> Array:
         slope, large = self._curve.derivative(u), self._curve(u) > DEEP_IN_TAIL
-        if self.stats.unknowns and large.any():
+        if self.stats.unknowns and self.method in DIRECT_METHODS and large.any():
             slope[large] = self._differentiable.derivative(u[large])
         return slope
 

@@ -10,11 +10,14 @@ from ide_fd.core.solve import DIRECT_METHODS
 from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.errors import ModelError, number
 from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
+from ide_fd.quantities.ruin.in_time import InTime
+from ide_fd.quantities.ruin.lattice import LATTICE, not_covered
 from ide_fd.quantities.ruin.problem import ruin_problem
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.waves import Waves
 
-METHODS = ("auto", *DIRECT_METHODS, "ode")
+METHODS = ("auto", *DIRECT_METHODS, LATTICE, "ode")
 
 
 def solve(
@@ -34,8 +37,9 @@ def solve(
     with ∂ψ/∂T on the right for a finite horizon. Either |computed ψ(u) − true ψ(u)| ≤ atol + rtol · ψ(u) for all u,
     or the solution's `converged` is false and an `AccuracyWarning` says what was reached.
 
-    method: "fd" (finite differences), "volterra" (panels for the density), "ode" (the papers' reductions, for
-        exponential jumps), or "auto", which takes "fd" where the laws are smooth and "volterra" otherwise.
+    method: "fd" (finite differences), "volterra" (panels for the density), "lattice" (exact formulas for rounded
+        jumps, with no noise), "ode" (the papers' reductions, for exponential jumps), or "auto", which chooses among
+        the first three.
     horizon: the time by which ruin counts; None for ultimate ruin.
     points, order: a fixed discretization in place of the tolerance, for studies. Then nothing warns.
 
@@ -71,17 +75,23 @@ def ruin_solution(
     if reason or dynamics.ruin_impossible or horizon == 0:
         curve, method = Constant(1.0 if reason else 0.0), method.replace("auto", "fd")
     elif method == "ode":
-        from ide_fd.checks.ode import not_covered, ode_ruin
+        from ide_fd.checks import ode
 
-        if why := not_covered(dynamics, horizon):
-            raise ModelError(f'the method "ode" does not cover this model: {why}. The methods "auto" and "fd" do')
-        curve = ode_ruin(dynamics, tolerance)
+        _check_covered(method, ode.not_covered(dynamics, horizon))
+        curve = ode.ode_ruin(dynamics, tolerance)
     elif fixed and dynamics.is_random:
         result = Family(ruin_problem(dynamics, horizon), tolerance).solve(*fixed).result
+        result = InTime(Waves.of(dynamics, horizon, tolerance.at_one), tolerance).counted(result) if horizon else result
         curve = until_safe(result.curve, dynamics, horizon)
     else:
+        _check_covered(method, not_covered(dynamics, horizon) if method == LATTICE else None)
         curve, method = ruin_curve(dynamics, horizon, tolerance, method)
     return RuinSolution(model, horizon, method, reason, curve, tolerance, fixed is not None)
+
+
+def _check_covered(method: str, why_not: str | None) -> None:
+    if why_not:
+        raise ModelError(f'the method "{method}" does not cover this model: {why_not}. The methods "auto" and "fd" do')
 
 
 def checked_method(method: str) -> str:

@@ -1,0 +1,112 @@
+"""ψ as a curve. The half-line is covered by ranges that grow until ψ is below atol, each refined by itself."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ide_fd.core.curve import Stats
+from ide_fd.core.tolerance import Shortfall, Status, Tolerance
+from ide_fd.numerics.arrays import Array
+from ide_fd.quantities.ruin.lattice.formulas import Formulas
+from ide_fd.quantities.ruin.lattice.ranges import Range
+from ide_fd.quantities.ruin.lattice.sums import fitting_step
+from ide_fd.risk.dynamics import Dynamics
+
+# These affect the time, never the accuracy.
+FIRST_REACH = 4.0  # median claims
+GROWTH = 4.0  # of the ranges
+FIRST_CELLS = 256  # of the coarsest lattice
+AIM = 0.6  # the error ratio that a refinement is meant to reach
+ORDERS = (1.5, 3.5)  # of the error in the step: at a kink, and where all is smooth
+LARGEST_FACTOR = 8.0  # by which one round divides the step
+WORK = 2.6e7  # of all rounds: about two seconds
+SHARE_OF_WORK = 0.7  # of what is left, for one range
+MOST_POINTS = 2**20  # of a lattice, for the memory
+MOST_RANGES = 170  # they then reach 1e100 claims
+
+
+@dataclass(frozen=True)
+class LatticeCurve:
+    """A `Curve`. Beyond the last range it is 0, with the last value as its error."""
+
+    ranges: list[Range]
+    stats: Stats
+
+    def __call__(self, u: Array) -> Array:
+        return self._by_range(u, Range.__call__, 0.0)
+
+    def derivative(self, u: Array) -> Array:
+        return self._by_range(u, partial(Range.__call__, derivative=True), 0.0)
+
+    def error(self, u: Array) -> Array:
+        return self._by_range(u, Range.error, _beyond(self.ranges[-1]))
+
+    @cached_property
+    def shortfall(self) -> Shortfall | None:
+        last, worst = self.ranges[-1], max(self.ranges, key=lambda part: part.ratios.max())
+        tolerance, atol = last.formulas.tolerance, float(last.formulas.tolerance.allowed(np.zeros(())))
+        ratio, place = max((worst.ratios.max(), worst.nodes[worst.ratios.argmax()]), (_beyond(last) / atol, last.high))
+        if ratio <= 1:
+            return None
+        largest = max(_beyond(last), *(part.errors[part.ratios > 0].max() for part in self.ranges))
+        status = Status.ROUND_OFF if ratio < 10 * last.formulas.round_off / atol else Status.UNRESOLVED
+        return Shortfall(status, tolerance, float(ratio), float(place), float(largest))
+
+    def _by_range(self, u: Array, function: Callable[[Range, Array], Array], beyond: float) -> Array:
+        found = np.full(len(u), beyond)
+        for part in self.ranges:
+            if (inside := (u >= part.low) & (u < part.high)).any():
+                found[inside] = function(part, u[inside])
+        return found
+
+
+def lattice_ruin(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance) -> LatticeCurve:
+    """ψ for a model that the formulas cover."""
+    formulas, ranges, rounds, work = Formulas(dynamics, horizon, tolerance), list[Range](), 0, WORK
+    typical = float(formulas.stream.law.deciles[:, 1].min()) if dynamics.claims else 0.0
+    low, high = 0.0, max(FIRST_REACH * typical, formulas.drift)
+    while len(ranges) < MOST_RANGES and not (ranges and _is_last(ranges[-1])):
+        tried = _refined(_first(formulas, low, high), work * SHARE_OF_WORK)
+        ranges.append(tried[-1])
+        rounds, work = rounds + len(tried), work - sum(part.work for part in tried)
+        low, high = tried[-1].high, GROWTH * high
+    return LatticeCurve(ranges, Stats(max(part.points for part in ranges), rounds))
+
+
+def _first(formulas: Formulas, low: float, high: float) -> Range:
+    part = Range(formulas, low, high, math.inf)
+    must_fit_drift = formulas.horizon and not part.is_far
+    return _with_step(part, min(part.span / FIRST_CELLS, formulas.drift / 2 if must_fit_drift else math.inf))
+
+
+def _refined(first: Range, work: float) -> list[Range]:
+    """Ever finer lattices, until one meets the tolerance or the next would take more than this work."""
+    tried, order = [first], ORDERS[1]
+    while (ratio := (last := tried[-1]).ratios.max()) > 1:
+        if len(tried) > 1:
+            order = np.clip(math.log(tried[-2].ratios.max() / ratio, tried[-2].step / last.step), *ORDERS)
+        affordable = min((work - sum(part.work for part in tried)) / last.work, MOST_POINTS / last.points)
+        if affordable < 1.5:
+            break
+        faded = last.nodes[(last.values + last.errors < last.formulas.tolerance.atol / 4) & (last.nodes > last.low)]
+        shorter = replace(last, high=faded.min(initial=last.high)) if last.formulas.dynamics.claims else last
+        tried.append(_with_step(shorter, last.step / min((ratio / AIM) ** (1 / order), LARGEST_FACTOR, affordable)))
+    return tried
+
+
+def _with_step(part: Range, longest: float) -> Range:
+    formulas = part.formulas
+    return replace(part, step=fitting_step(formulas.stream.law, 0 if part.is_far else formulas.drift, longest))
+
+
+def _beyond(part: Range) -> float:
+    """A bound for ψ beyond a range, since ψ falls."""
+    end = np.array([part.high])
+    return 0.0 if part.formulas.dynamics.gains else float((np.abs(part(end)) + part.error(end))[0])
+
+
+def _is_last(part: Range) -> bool:
+    return not _beyond(part) > part.formulas.tolerance.atol or not part.values[-1] > part.formulas.round_off

@@ -1,0 +1,117 @@
+"""ψ on one range of capitals, from three lattices.
+
+Rounding errs in proportion to the variance that it adds, so the two finer lattices are extrapolated to none. The two
+coarser ones give the companion. All three are exact for their own rounded laws, so none smears a wave that the others keep.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.interpolation import Cubics
+from ide_fd.quantities.ruin.lattice.formulas import Formulas
+from ide_fd.quantities.ruin.lattice.rough import Kinks, RoughPart, Steps
+from ide_fd.quantities.ruin.lattice.sums import added_variances
+
+SAFETY = 2.0  # a kink between two points errs by up to twice the difference of two lattices
+NEIGHBOURS = 16  # points on each side: rounding spreads a sum of many jumps over several
+FAR = 4_096  # times the drift: further out, no affordable step is shorter than the drift
+NO_VARIANCE = 1e-9  # of the squared step: less is round-off
+SHARES = np.array([0.25, 0.5, 1])  # of the step, for the three lattices
+
+
+@dataclass(frozen=True)
+class Range:
+    """ψ from `low` to about `high`, on lattices of which the coarsest has this step."""
+
+    formulas: Formulas
+    low: float
+    high: float
+    step: float
+
+    def __call__(self, u: Array, derivative: bool = False) -> Array:
+        return self._rest[0](u, derivative) + (self._rough(u, derivative) if self._rough else 0)
+
+    def error(self, u: Array) -> Array:
+        return np.interp(u, self.nodes, self.errors)
+
+    @property
+    def nodes(self) -> Array:
+        return self._levels[0][0]
+
+    @property
+    def values(self) -> Array:
+        """At the nodes, from the finest lattice alone."""
+        return self._levels[0][1]
+
+    @cached_property
+    def errors(self) -> Array:
+        from scipy.ndimage import maximum_filter1d
+
+        rest, companion = self._rest
+        gaps = maximum_filter1d(np.abs(rest.values - companion(self.nodes)), 2 * NEIGHBOURS + 1)
+        return np.nan_to_num(SAFETY * gaps + self.formulas.floor(self.values), nan=np.inf)
+
+    @cached_property
+    def ratios(self) -> Array:
+        counted = (self.nodes >= self.low - self.step) & (self.nodes <= self.high + self.step)
+        return np.where(counted, self.errors / self.formulas.tolerance.allowed(np.maximum(self.values, 0)), 0)
+
+    @property
+    def is_far(self) -> bool:
+        return self.formulas.horizon is not None and self.high > FAR * self.formulas.drift
+
+    @property
+    def span(self) -> float:
+        """How far the sum of the jumps matters."""
+        return self.formulas.drift + self.high * bool(self.formulas.dynamics.claims)
+
+    @property
+    def points(self) -> int:
+        return math.ceil(self.span / self.step / SHARES[0])
+
+    @property
+    def work(self) -> int:
+        """In FFTs of one point. Interest doubles them, and the rest of a solve takes about five."""
+        times = self.formulas.times(self.span, self.step * SHARES[0])
+        return self.points * (times * (2 if self.formulas.dynamics.a else 1) + 5)
+
+    @cached_property
+    def _levels(self) -> list[tuple[Array, Array]]:
+        formulas, found = self.formulas, []
+        # Some steps beyond the range, so that its last capitals have neighbours on both sides.
+        cells = math.ceil(self.span / self.step) + NEIGHBOURS // 2
+        for share in SHARES:
+            step, count = self.step * share, round(cells / share) + 1
+            if formulas.horizon is None:
+                found.append(formulas.ultimate(step, count))
+            else:
+                found.append(formulas.in_time(step, count, formulas.drift / (count - 1) if self.is_far else step))
+        return found
+
+    @cached_property
+    def _rough(self) -> RoughPart | None:
+        if self.formulas.dynamics.gains:
+            return Steps(self.formulas, self.step)
+        return None if self.is_far else Kinks(self.formulas, 1 - self.values[0], self.nodes[-1])
+
+    @cached_property
+    def _rest(self) -> tuple[Cubics, Cubics]:
+        """ψ less its rough part, and the companion of that."""
+        fine, middle, coarse = (
+            Cubics(u, self._rough.taken_from(ruin, u, step) if self._rough else ruin)
+            for (u, ruin), step in zip(self._levels, self.step * SHARES, strict=True)
+        )
+        law, steps = self.formulas.stream.law, self.step * SHARES
+        variances = steps**2 if self.formulas.dynamics.a else added_variances(law, steps)
+        # Each weight is at most 1. It is 0 where the jumps lie on the finer lattice.
+        weights = np.clip(variances[:2] / np.maximum(np.diff(variances), NO_VARIANCE * self.step**2), 0, 1)
+        return _extrapolated(fine, middle, weights[0]), _extrapolated(middle, coarse, weights[1])
+
+
+def _extrapolated(fine: Cubics, coarse: Cubics, weight: float) -> Cubics:
+    change = Cubics(coarse.nodes, fine(coarse.nodes) - coarse.values)
+    return Cubics(fine.nodes, fine.values + weight * change(fine.nodes))
