@@ -124,7 +124,7 @@ def ruin_by_marching(amounts, chances, rate, premium, market, horizon, u, steps)
     half a step before and after it (Strang's splitting). market: the portfolio's return and its volatility.
     """
     (interest, volatility), step = market, horizon / steps
-    reach = max(u) + premium * horizon + 4 * max(amounts)
+    reach = (max(u) + premium * horizon) * np.exp(interest * horizon + 5 * volatility * np.sqrt(horizon))
     times = step * np.arange(int(np.log1p(interest * reach / premium) / interest / step))
     edges = premium * np.expm1(interest * times) / interest
     x, size = (edges[1:] + edges[:-1]) / 2, len(edges) - 1
@@ -136,7 +136,7 @@ def ruin_by_marching(amounts, chances, rate, premium, market, horizon, u, steps)
         shares = np.append(kept * (left + 1 - place), kept * (place - left))
         landing += chance * sparse.csr_array((shares, (rows, np.append(left, left + 1))), (size, size))
         ruined += chance * (1 - kept)
-    spread = step * (volatility * x[1:-1]) ** 2 / (x[2:] - x[:-2])
+    spread = step * (volatility * edges[2:-1]) ** 2 / (x[2:] - x[:-2])
     below, above = np.append(spread / np.diff(x)[:-1], 0), np.append(0, spread / np.diff(x)[1:])
     noise = sparse.diags_array([below, -np.append(0, below) - np.append(above, 0), above], offsets=[-1, 0, 1])
     implicit = sparse.linalg.factorized((sparse.eye_array(size) - (1 - 0.5**0.5) * noise).tocsc())

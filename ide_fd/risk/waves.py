@@ -13,7 +13,7 @@ import numpy as np
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.laws.base import Law
-from ide_fd.risk.units import heavy_atoms, common_unit
+from ide_fd.risk.units import common_unit, heavy_atoms
 
 POINTS, CELL = 2**15, 1 / 500  # of the FFT, in amounts of each scale: θ then runs in steps of 0.1 over that scale
 OVERSAMPLING = 4

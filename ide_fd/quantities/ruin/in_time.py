@@ -20,6 +20,7 @@ ROUGHLY, BRIEFLY = 1e3, Effort(unknowns=700, rounds=2)  # for the rate of ruin: 
 LATER = 0.1  # of the horizon: the step of the difference that gives that rate
 PER_UNKNOWN, PER_STEP = 1.3, 3.0  # the radians of a wave that a grid and a step in time still carry
 SPACING, FIRST_PER_STEP = 1.5, 2.2  # the same for the first grid, whose features count nodes and not unknowns
+FINER = 1.6  # times: the first grid of a second try, after a solve that falls short only by the waves
 UNSEEN = 0.1  # of the tolerance: a lower wave may be lost
 NEAR_FRONT = 0.2  # of its capital: so far a grid may smear the step of ψ
 
@@ -38,7 +39,11 @@ class InTime:
         return ruin_problem(self.dynamics, self.waves.horizon)
 
     def solve(self, method: str) -> Result:
-        return self.counted(solve_problem(self._laid_for_waves(), self.tolerance, method, EFFORT))
+        seen = solve_problem(self._laid_for_waves(1), self.tolerance, method, EFFORT)
+        results = [self.counted(seen)]
+        if results[0].shortfall and not seen.shortfall and (finer := self._laid_for_waves(FINER)).steps:
+            results.append(self.counted(solve_problem(finer, self.tolerance, method, EFFORT)))
+        return min(results, key=lambda result: result.estimate.worst)
 
     def counted(self, result: Result) -> Result:
         """The result, with what its grid cannot carry in its estimate."""
@@ -57,14 +62,14 @@ class InTime:
             result, estimate=replace(estimate, of_grid=estimate.of_grid + lost / allowed, largest_of_grid=largest)
         )
 
-    def _laid_for_waves(self) -> Problem:
+    def _laid_for_waves(self, fineness: float) -> Problem:
         """The problem, with a first grid and first steps that carry the waves that count, if that is affordable."""
         if not self.waves.numbers.size:
             return self.problem
         waves, now = self.waves, self._rough[0].curve
         u = np.geomspace(waves.scales.min() / 50, now.edges[-1], 1000)
         counts = self._heights(u) > UNSEEN * self.tolerance.allowed(now(u))[:, None]
-        shortest = (waves.numbers * counts).max(axis=1)
+        shortest = fineness * (waves.numbers * counts).max(axis=1)
         # A wave comes from as far up as the drift carries it.
         reaches = (u[:, None] >= u - self._way * (self.dynamics.c < 0)) & (
             u[:, None] <= u + self._way * (self.dynamics.c > 0)

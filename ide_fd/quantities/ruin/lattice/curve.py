@@ -7,10 +7,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ide_fd.core.curve import Stats
+from ide_fd.core.curve import Curve, Stats
 from ide_fd.core.tolerance import Shortfall, Status, Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.lattice.formulas import Formulas
+from ide_fd.quantities.ruin.lattice.listed import Listed
 from ide_fd.quantities.ruin.lattice.ranges import Range
 from ide_fd.quantities.ruin.lattice.sums import fitting_step
 from ide_fd.risk.dynamics import Dynamics
@@ -22,8 +23,7 @@ FIRST_CELLS = 256  # of the coarsest lattice
 AIM = 0.6  # the error ratio that a refinement is meant to reach
 ORDERS = (1.5, 3.5)  # of the error in the step: at a kink, and where all is smooth
 LARGEST_FACTOR = 8.0  # by which one round divides the step
-WORK = 2.6e7  # of all rounds: about two seconds
-SHARE_OF_WORK = 0.7  # of what is left, for one range
+WORK = 3.5e7  # of all rounds: about two seconds
 MOST_POINTS = 2**20  # of a lattice, for the memory
 MOST_RANGES = 170  # they then reach 1e100 claims
 
@@ -46,9 +46,9 @@ class LatticeCurve:
 
     @cached_property
     def shortfall(self) -> Shortfall | None:
-        last, worst = self.ranges[-1], max(self.ranges, key=lambda part: part.ratios.max())
+        last, worst = self.ranges[-1], max(self.ranges, key=lambda part: part.ratio)
         tolerance, atol = last.formulas.tolerance, float(last.formulas.tolerance.allowed(np.zeros(())))
-        ratio, place = max((worst.ratios.max(), worst.nodes[worst.ratios.argmax()]), (_beyond(last) / atol, last.high))
+        ratio, place = max((worst.ratio, worst.nodes[worst.ratios.argmax()]), (_beyond(last) / atol, last.high))
         if ratio <= 1:
             return None
         largest = max(_beyond(last), *(part.errors[part.ratios > 0].max() for part in self.ranges))
@@ -63,17 +63,24 @@ class LatticeCurve:
         return found
 
 
-def lattice_ruin(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance) -> LatticeCurve:
+def lattice_ruin(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance) -> Curve:
     """ψ for a model that the formulas cover."""
-    formulas, ranges, rounds, work = Formulas(dynamics, horizon, tolerance), list[Range](), 0, WORK
+    if listed := Listed.of(dynamics, horizon, tolerance):
+        return listed
+    formulas = Formulas(dynamics, horizon, tolerance)
     typical = float(formulas.stream.law.deciles[:, 1].min()) if dynamics.claims else 0.0
-    low, high = 0.0, max(FIRST_REACH * typical, formulas.drift)
-    while len(ranges) < MOST_RANGES and not (ranges and _is_last(ranges[-1])):
-        tried = _refined(_first(formulas, low, high), work * SHARE_OF_WORK)
-        ranges.append(tried[-1])
-        rounds, work = rounds + len(tried), work - sum(part.work for part in tried)
-        low, high = tried[-1].high, GROWTH * high
-    return LatticeCurve(ranges, Stats(max(part.points for part in ranges), rounds))
+    ranges = [_first(formulas, 0, max(FIRST_REACH * typical, formulas.drift))]
+    orders, rounds, work = [ORDERS[1]] * MOST_RANGES, 1, WORK
+    while True:
+        while len(ranges) < MOST_RANGES and not _is_last(last := ranges[-1]):
+            ranges.append(_first(formulas, last.high, GROWTH * last.high))
+        del ranges[1 + next((index for index, part in enumerate(ranges) if _is_last(part)), len(ranges)) :]
+        # The worst range is refined first, so that a solve which runs out of work has spent it evenly.
+        index = int(np.argmax([part.ratio for part in ranges]))
+        if not (worst := ranges[index]).ratio > 1 or not (finer := _finer(worst, orders[index], work)):
+            return LatticeCurve(ranges, Stats(max(part.points for part in ranges), rounds))
+        orders[index] = np.clip(math.log(worst.ratio / finer.ratio, worst.step / finer.step), *ORDERS)
+        ranges[index], rounds, work = finer, rounds + 1, work - finer.work
 
 
 def _first(formulas: Formulas, low: float, high: float) -> Range:
@@ -82,19 +89,17 @@ def _first(formulas: Formulas, low: float, high: float) -> Range:
     return _with_step(part, min(part.span / FIRST_CELLS, formulas.drift / 2 if must_fit_drift else math.inf))
 
 
-def _refined(first: Range, work: float) -> list[Range]:
-    """Ever finer lattices, until one meets the tolerance or the next would take more than this work."""
-    tried, order = [first], ORDERS[1]
-    while (ratio := (last := tried[-1]).ratios.max()) > 1:
-        if len(tried) > 1:
-            order = np.clip(math.log(tried[-2].ratios.max() / ratio, tried[-2].step / last.step), *ORDERS)
-        affordable = min((work - sum(part.work for part in tried)) / last.work, MOST_POINTS / last.points)
-        if affordable < 1.5:
-            break
-        faded = last.nodes[(last.values + last.errors < last.formulas.tolerance.atol / 4) & (last.nodes > last.low)]
-        shorter = replace(last, high=faded.min(initial=last.high)) if last.formulas.dynamics.claims else last
-        tried.append(_with_step(shorter, last.step / min((ratio / AIM) ** (1 / order), LARGEST_FACTOR, affordable)))
-    return tried
+def _finer(part: Range, order: float, work: float) -> Range | None:
+    """A finer lattice that takes at most half of this work, if there is one. It ends where ψ has faded."""
+    faded = (np.abs(part.values) + part.errors < part.formulas.tolerance.atol / 4) & (part.nodes > part.low)
+    shorter = replace(part, high=part.nodes[faded].min(initial=part.high)) if part.formulas.dynamics.claims else part
+    factor = min((part.ratio / AIM) ** (1 / order), LARGEST_FACTOR)
+    while factor > 1.1:
+        finer = _with_step(shorter, part.step / factor)
+        if finer.work <= work / 2 and finer.points <= MOST_POINTS:
+            return finer
+        factor /= 2
+    return None
 
 
 def _with_step(part: Range, longest: float) -> Range:

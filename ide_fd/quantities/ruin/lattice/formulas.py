@@ -25,7 +25,7 @@ from ide_fd.risk.dynamics import Dynamics, Stream
 
 MOST_INTEREST = 2.0  # a · T: beyond it, late jumps shrink to less than a step
 MOST_JUMPS = 3_000  # in the horizon; the work grows with their number to the power 1.5
-ALIASING = 0.01  # of rtol
+ALIASING = 0.01  # of the tolerance
 FFT_ROUNDING = 1e-15
 PADDINGS = (2.0, 8.0)
 TIMES_PER_ROOT, TIMES_PER_E_FOLD, TIMES_PER_PASS = 1.35, 0.45, 3.0  # measured; they affect only the time
@@ -66,8 +66,12 @@ class Formulas:
         return FFT_ROUNDING * math.exp(self._tilt / self._padding)
 
     def floor(self, ruin: Array) -> Array:
-        """The error that no finer lattice lowers: round-off, and what the FFT folds back from larger capitals."""
-        return np.asarray(self.round_off + 2 * math.exp(-self._tilt) * np.abs(ruin))
+        """The error that no finer lattice lowers: round-off, and what the FFT folds back from larger sums.
+
+        With claims, larger sums belong to larger capitals, where ψ is smaller. With gains it is up to 1 there.
+        """
+        folded = np.abs(ruin) if self.dynamics.claims else np.ones_like(ruin)
+        return np.asarray(self.round_off + 2 * math.exp(-self._tilt) * folded)
 
     def times(self, span: float, step: float) -> int:
         """How many times stand for all. A finer lattice gets more, so that the companion shows what they miss."""
@@ -151,7 +155,8 @@ class Formulas:
 
     @cached_property
     def _tilt(self) -> float:
-        return -math.log(np.clip(ALIASING * self.tolerance.at_one, FFT_ROUNDING, 1e-6))
+        allowed = self.tolerance.at_one if self.dynamics.claims else self.tolerance.atol
+        return -math.log(np.clip(ALIASING * allowed, FFT_ROUNDING, 1e-6))
 
     @cached_property
     def _padding(self) -> float:

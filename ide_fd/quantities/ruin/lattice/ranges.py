@@ -10,13 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ide_fd.core.estimate import NO_DIGIT
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.interpolation import Cubics
 from ide_fd.quantities.ruin.lattice.formulas import Formulas
 from ide_fd.quantities.ruin.lattice.rough import Kinks, RoughPart, Steps
 from ide_fd.quantities.ruin.lattice.sums import added_variances
 
-SAFETY = 2.0  # a kink between two points errs by up to twice the difference of two lattices
+SAFETY = 4.0  # a kink between two points errs by up to three times the difference of two lattices
+BLURRED_SAFETY = 2.0  # with interest, which blurs every atom over a step
 NEIGHBOURS = 16  # points on each side: rounding spreads a sum of many jumps over several
 FAR = 4_096  # times the drift: further out, no affordable step is shorter than the drift
 NO_VARIANCE = 1e-9  # of the squared step: less is round-off
@@ -53,12 +55,19 @@ class Range:
 
         rest, companion = self._rest
         gaps = maximum_filter1d(np.abs(rest.values - companion(self.nodes)), 2 * NEIGHBOURS + 1)
-        return np.nan_to_num(SAFETY * gaps + self.formulas.floor(self.values), nan=np.inf)
+        return np.nan_to_num(
+            (BLURRED_SAFETY if self.formulas.dynamics.a else SAFETY) * gaps + self.formulas.floor(self.values),
+            nan=np.inf,
+        )
 
     @cached_property
     def ratios(self) -> Array:
         counted = (self.nodes >= self.low - self.step) & (self.nodes <= self.high + self.step)
         return np.where(counted, self.errors / self.formulas.tolerance.allowed(np.maximum(self.values, 0)), 0)
+
+    @cached_property
+    def ratio(self) -> float:
+        return float(np.minimum(self.ratios.max(), NO_DIGIT))
 
     @property
     def is_far(self) -> bool:

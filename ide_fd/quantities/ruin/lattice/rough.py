@@ -10,12 +10,12 @@ import numpy as np
 
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.lattice.formulas import Formulas
+from ide_fd.quantities.ruin.lattice.listed import generations
 from ide_fd.quantities.ruin.lattice.sums import Rounded, stop_loss
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.units import ON_LATTICE
 
 MOST_SUMS = 2_000_000  # of atoms, that are listed one by one
-SAME_PLACE = 1e-13  # of the drift: sums of atoms differ by this much through rounding alone
 
 
 class RoughPart(Protocol):
@@ -91,7 +91,7 @@ class Steps:
         self._sums, self._totals = sums, np.append(0, np.cumsum(chances * (1 - sums / drift)))
 
     def __call__(self, u: Array, derivative: bool = False) -> Array:
-        reached = np.searchsorted(self._sums, (1 - SAME_PLACE) * self.formulas.drift - u)
+        reached = np.searchsorted(self._sums, (1 - ON_LATTICE) * self.formulas.drift - u)
         return np.zeros_like(u) if derivative else self._totals[reached]
 
     def taken_from(self, ruin: Array, u: Array, step: float) -> Array:
@@ -117,15 +117,11 @@ class Steps:
 
     def _listed(self) -> tuple[Array, Array, int]:
         """The sums below the drift, rising, with their chances, and the most gains that they take."""
-        drift, room = self.formulas.drift, MOST_SUMS
-        generations = [(np.zeros(1), np.full(1, math.exp(-self._jumps)))]
-        while len(generations[-1][0]) and (room := room - len(generations[-1][0]) * len(self._atoms)) >= 0:
-            sums = np.add.outer(generations[-1][0], self._atoms).ravel()
-            chances = np.outer(generations[-1][1], self._counts / len(generations)).ravel()
-            order = np.flatnonzero(sums < drift)[np.argsort(sums[sums < drift])]
-            first = np.flatnonzero(np.diff(sums[order], prepend=-drift) > SAME_PLACE * drift)
-            generations.append((sums[order][first], np.add.reduceat(chances[order], first)))
-            if generations[-1][1].sum() < self.formulas.round_off and len(generations) > self._jumps:
+        listed, room, weight = [], MOST_SUMS, math.exp(-self._jumps)
+        for sums, masses in generations(self._atoms, self._counts / self._jumps, self.formulas.drift):
+            listed.append((sums, weight * masses))
+            room, weight = room - len(sums) * len(self._atoms), weight * self._jumps / len(listed)
+            if room < 0 or (weight < self.formulas.round_off and len(listed) > self._jumps):
                 break
-        sums, chances = np.hstack(generations)
-        return np.sort(sums), chances[np.argsort(sums)], len(generations) - 1
+        sums, chances = np.hstack(listed)
+        return np.sort(sums), chances[np.argsort(sums)], len(listed) - 1

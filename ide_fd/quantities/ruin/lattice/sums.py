@@ -21,11 +21,10 @@ UNDERFLOW = -37.0  # e to this power is lost in the rounding of 1
 BATCH = 2**16  # values at a time, so that they stay in the cache
 BLUR_POINTS = 16  # in a step: they leave 1/256 of the beat
 FEWEST_ROWS = 4  # measured: the FFT takes so many rows twice as fast as one by one
-CANDIDATES = 2_000
+CANDIDATES = 200_000  # steps that are tried, times the atoms
 PASSES_PER_POINT = 3  # lattice points that a large atom passes, for each Gauss point in time
 BULK_STEPS = 128
-DRIFT_WEIGHT = 0.01  # beside that of all atoms: its kinks are a generation smoother
-THRIFT = 1e-3  # of a step: a finer lattice must bring the atoms so much nearer to its points
+THRIFT = 1e-6  # of a step: a finer lattice must bring the atoms so much nearer to its points
 
 
 def stop_loss(law: Law, y: Array, cap: float) -> Array:
@@ -104,12 +103,13 @@ def _power_of_two(least: float) -> float:
 def fitting_step(law: Law, drift: float, longest: float) -> float:
     """A step of at least half the longest, whose multiples come near the heavy atoms and the way of the drift."""
     values, masses = heavy_atoms(law)
-    places, weights = np.append(values, drift), np.append(masses, DRIFT_WEIGHT * (drift > 0))
-    unit = common_unit(values) or places[weights.argmax()]
+    places, weights = np.append(values, drift), np.append(masses, 0.1 * (drift > 0))
+    unit = common_unit(values) or (values[masses.argmax()] if values.size else drift)
     if unit < longest:
         return float(unit * 2.0 ** math.floor(math.log2(longest / unit))) if unit else longest
     fewest = math.ceil(unit / longest)
-    steps = unit / (fewest + np.arange(min(fewest, CANDIDATES)))
+    steps = unit / (fewest + np.arange(min(fewest, CANDIDATES // len(places))))
     offsets = places / steps[:, None] % 1
-    misfits = steps * (offsets * (1 - offsets) @ weights)
-    return float(steps[np.argmin((misfits + THRIFT * steps[0]) / steps**2)])
+    offsets = offsets * (1 - offsets)
+    offsets[:, -1] *= steps / unit  # the kinks that the drift puts off the lattice are a generation smoother
+    return float(steps[np.argmin((offsets @ weights + THRIFT) / steps)])
