@@ -61,7 +61,7 @@ def _most_jumps(mean_count):
 
 
 def kendall_for_atoms(amounts, chances, rate, annuity, horizon, u):
-    """Ruin comes when the annuity has used up the capital and a sum of gains, with the chance u/(u + sum) if they agree."""
+    """Kendall's identity: of the paths that are at 0 with a given sum of gains, u/(u + sum) are there first."""
     ruin, u = np.zeros(len(u)), u[:, None]
     for count, sums, masses in _counted_sums(amounts, chances, _most_jumps(rate * horizon), annuity * horizon):
         time = (u + sums) / annuity

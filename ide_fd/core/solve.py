@@ -15,6 +15,20 @@ DIRECT_METHODS = (Differences.method, Panels.method)
 USUAL_EFFORT = Effort()
 
 
+class Relay:
+    """Solves like problems one after another, each from the grid on which the last one ended."""
+
+    def __init__(self) -> None:
+        self._last: Result | None = None
+
+    def __call__(self, problem: Problem, tolerance: Tolerance, method: str, effort: Effort = USUAL_EFFORT) -> Result:
+        start = None if problem.steps else self._last  # a problem with steps has a grid laid for its waves
+        self._last = solve_problem(problem, tolerance, method, effort, start)
+        if start and self._last.shortfall:  # that grid may have suited only the last problem
+            self._last = solve_problem(problem, tolerance, method, effort)
+        return self._last
+
+
 def solve_problem(
     problem: Problem,
     tolerance: Tolerance,

@@ -66,7 +66,7 @@ def _nearly_lower(matrix: Array) -> Function:
     return inverse
 
 
-def _extent(is_nonzero: Array) -> int:
+def _extent(is_nonzero: Any) -> int:
     return int(np.flatnonzero(is_nonzero).max(initial=-1) + 1)
 
 

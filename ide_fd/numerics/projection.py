@@ -27,9 +27,9 @@ class Projection:
         least, end = domain
         octaves = scale * 4.0 ** np.arange(np.floor(np.log(least / scale) / np.log(4)), np.log(end / scale) / np.log(4))
         edges = np.unique(np.concatenate([[0, end], octaves[octaves < end], breaks[(breaks > 0) & (breaks < end)]]))
-        self.edges, self.unresolved = self._resolved(edges, scale)
+        self.edges, leaves, self.unresolved = self._resolved(edges, scale)
 
-        self.levels = [(self.edges, self._sampled(self.edges[:-1], self.edges[1:]))]
+        self.levels = [(self.edges, leaves)]
         while len(self.levels[-1][1]) > 1:
             edges, weights = self.levels[-1]
             pairs = len(weights) // 2
@@ -94,15 +94,17 @@ class Projection:
                 term, before = twice * term - before, term
         return result.T
 
-    def _resolved(self, edges: Array, scale: float) -> tuple[Array, float]:
-        """Halve the leaves on which f is not yet a polynomial. Also return the share of ∫|f| that stays in doubt."""
+    def _resolved(self, edges: Array, scale: float) -> tuple[Array, Array, float]:
+        """Halve leaves until f is a polynomial on each. Return their edges, their weights, and the share in doubt."""
         points = gauss(self.count)[0]
         last_terms = legendre(points, self.count)[:, -2:] * 2 * self.count
         low, high = edges[:-1], edges[1:]
-        found, room, total, floor = [edges], MOST_NEW_LEAVES, 0.0, 0.0
+        lows, samples, room, total, floor = [], [], MOST_NEW_LEAVES, 0.0, 0.0
         noisy = 0.0
         for halving in itertools.count():
             sampled = self._sampled(low, high)
+            lows.append(low)
+            samples.append(sampled)
             size, miss = np.abs(sampled).sum(axis=1), np.abs(sampled @ last_terms).max(axis=1)
             # A step may hide between the outermost Gauss point and the edge.
             for edge, inner, z in ((low, high, 0.0), (high, low, 1.0)):
@@ -125,9 +127,14 @@ class Projection:
             rough = rough[np.argsort(-doubt[rough])[:room]]  # spend what is left where most is in doubt
             room -= len(rough)
             middle = (low[rough] + high[rough]) / 2
-            found.append(middle)
             low, high = np.append(low[rough], middle), np.append(middle, high[rough])
-        return np.unique(np.concatenate(found)), float((noisy + doubt[rough].sum()) / total)
+        # Of the leaves that start at one point, the last is the shortest, and has taken the place of the others.
+        starts, last = np.unique(np.concatenate(lows)[::-1], return_index=True)
+        return (
+            np.append(starts, edges[-1]),
+            np.concatenate(samples)[::-1][last],
+            float((noisy + doubt[rough].sum()) / total),
+        )
 
     def _noise(self, low: Array, high: Array) -> Array:
         """How much f scatters about a cubic on each of two short stretches of a leaf. No halving resolves that."""

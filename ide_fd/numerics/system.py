@@ -57,7 +57,7 @@ class System:
         z, matrix = np.zeros_like(self.rhs), thinned(self.matrix)
         for _ in range(steps):
             z = z + change(matrix @ z - self.rhs)
-        return z
+        return np.asarray(z)
 
 
 @functools.cache

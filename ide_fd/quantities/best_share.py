@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.output.cells import rounded_up, supported
@@ -15,6 +16,7 @@ from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import with_parameters
 
 SCAN = 9  # shares tried before the search closes in, since nothing makes ψ convex in the share
+SCAN_RTOL = 1e-2
 SMALLEST_ATOL = 1e-40
 
 
@@ -112,14 +114,21 @@ def _search(
     from scipy.optimize import minimize_scalar
 
     tried: dict[float, RuinSolution] = {}
+    relay = Relay()
 
-    def log_ruin(share: float) -> float:
+    def log_ruin(share: float, tolerance: Tolerance = tolerance, relay: Relay | None = relay) -> float:
         changed = with_parameters(model, {"investment.share": float(share)})
-        tried[float(share)] = solution = ruin_solution(changed, horizon, tolerance)
+        tried[float(share)] = solution = ruin_solution(changed, horizon, tolerance, relay=relay)
         return math.log(solution.ruin(capital) + tolerance.atol + 1e-300)
 
+    # The scan is rough, and only the shares that may be its best are solved again.
     shares = np.unique(np.append(np.linspace(low, high, SCAN), np.clip(0, low, high)))
-    values = np.array([log_ruin(share) for share in shares])
+    roughly = Tolerance(max(tolerance.rtol, SCAN_RTOL), tolerance.atol)
+    for share in shares:
+        log_ruin(share, roughly, None)
+    ruin, errors = np.transpose([(own.ruin(capital), own.error(capital)) for own in tried.values()])
+    is_worse = ruin - errors > np.nanmin(ruin + errors)
+    values = np.array([math.inf if worse else log_ruin(share) for share, worse in zip(shares, is_worse, strict=True)])
     at = int(values.argmin())
     around = shares[max(at - 1, 0)], shares[min(at + 1, len(shares) - 1)]
     # ψ is quadratic about its minimum, so the share needs the root of ψ's accuracy.

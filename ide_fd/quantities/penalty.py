@@ -10,16 +10,18 @@ import numpy as np
 
 from ide_fd.equations.terms import Checked
 from ide_fd.errors import ModelError
-from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, legendre
 from ide_fd.risk.dynamics import Dynamics
+from ide_fd.risk.units import is_atomic
 
 POINTS = 10
 RESOLVED = 1e-13  # of the expectation: well below what the source's own projection asks
 HALVINGS = 120
 FARTHEST = 1e110  # times the typical claim: beyond the widest cut of the core
 MOST_BREAKS = 20_000  # the steps of the rest are each so small that the projection can judge them as noise
+SHORT_LIST = 5_000  # atoms: measured, up to here their plain sum is quicker
 BATCH = 2_000
 
 
@@ -29,6 +31,7 @@ class PenaltyRate:
     def __init__(self, dynamics: Dynamics, penalty: Checked, discount: float) -> None:
         assert dynamics.claims
         self.rate, self.law, self.penalty = dynamics.claims.rate, dynamics.claims.law, penalty
+        self._is_short_list = is_atomic(self.law) and len(self.law.atoms[0]) <= SHORT_LIST
         scale = float(np.median(self.law.deciles))
         deficits = scale * 4.0 ** np.arange(-1, np.log(FARTHEST) / np.log(4))
         deficits = deficits[: np.count_nonzero(self.law.sf(deficits)) + 1]
@@ -45,9 +48,16 @@ class PenaltyRate:
         self.at_zero = float(self(np.array([1e-30 * scale]))[0])
 
     def __call__(self, u: Array) -> Array:
-        flat = u.ravel()
-        parts = [self._expected(flat[start : start + BATCH]) for start in range(0, len(flat), BATCH)]
+        flat, expected = u.ravel(), self._summed if self._is_short_list else self._expected
+        parts = [expected(flat[batch]) for batch in batches(len(flat), BATCH // (20 if self._is_short_list else 1))]
         return np.asarray(-self.rate * np.concatenate([np.empty(0), *parts]).reshape(u.shape))
+
+    def _summed(self, u: Array) -> Array:
+        amounts, chances = self.law.atoms
+        above = slice(int(np.searchsorted(amounts, u.min(), "right")), None)
+        deficits = amounts[above] - u[:, None]
+        pays = self.penalty.unchecked(u[:, None], np.where(deficits > 0, deficits, amounts[-1]))
+        return np.asarray(np.where(deficits > 0, pays, 0) @ chances[above])
 
     def _sizes(self, u: Array) -> Array:
         """For each piece of the deficits, roughly the most that it can add."""
@@ -113,7 +123,8 @@ class PenaltyRate:
             first, last = (inner[done] @ at_ends.T).T
             varying = (inner[done] - inner[done, :1]) @ slopes.T
             parts = first * entering[done] - last * leaving[done]
-            parts += (varying * self.survival(start[done], stop[done])).sum(axis=1)
+            counts = (varying != 0).any(axis=1) & (largest * entering > bar[row] / 100)[done]
+            parts[counts] += (varying[counts] * self.survival(start[done][counts], stop[done][counts])).sum(axis=1)
             total += np.bincount(row[done], np.where(entering[done] > leaving[done], parts, 0), len(u))
             if done.all():
                 break

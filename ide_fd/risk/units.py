@@ -12,6 +12,11 @@ HEAVIEST = 32  # atoms: if so many share a unit, that is no chance
 MOST_UNITS, ON_LATTICE = 10**5, 1e-13  # any number is within 1e-10 of a fraction with so large a denominator
 
 
+def is_atomic(law: Law) -> bool:
+    """Whether the atoms are all of the law."""
+    return math.isclose(law.atoms[1].sum(), law.sf(np.zeros(1))[0], rel_tol=1e-14)
+
+
 def heavy_atoms(law: Law) -> tuple[Array, Array]:
     """The likeliest atoms, and their chances."""
     values, masses = law.atoms

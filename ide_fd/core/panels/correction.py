@@ -48,7 +48,7 @@ class Forcing(NamedTuple):
 
 
 class Correction:
-    """e, as a function. It is 0 from the second panel beyond the last break, and on those where y′ is not carried to the right.
+    """e, as a function. It is 0 well beyond the last break, and where y′ is not carried to the right.
 
     flux_steps: the step of y′ at the left edge of each panel, which the weak form spreads over that panel.
     """

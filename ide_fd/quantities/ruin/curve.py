@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ide_fd.core.curve import Constant, Curve, Stats
-from ide_fd.core.solve import solve_problem
+from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Shortfall, Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.in_time import InTime
@@ -19,13 +19,15 @@ MANY_BREAKS = 12  # of a law: so many kinks cost a mesh more than a lattice
 FAINT = 1e-3  # of the tolerance
 
 
-def ruin_curve(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance, method: str) -> tuple[Curve, str]:
+def ruin_curve(
+    dynamics: Dynamics, horizon: float | None, tolerance: Tolerance, method: str, relay: Relay | None = None
+) -> tuple[Curve, str]:
     """ψ, and the name of the method that gave it. Ruin must be neither certain nor impossible."""
     if not dynamics.is_random:  # ψ steps from 1 to 0
         return until_safe(Constant(1.0), dynamics, horizon), method.replace("auto", "fd")
     waves, found = Waves.of(dynamics, horizon, tolerance.at_one) if horizon else None, []
     for name in _methods(dynamics, waves, tolerance) if method == "auto" else [method]:
-        found.append(_solve(dynamics, waves, tolerance, name))
+        found.append(_solve(dynamics, waves, tolerance, name, relay or Relay()))
         if not found[-1][0].shortfall:
             break
     curve, method = min(found, key=lambda each: each[0].shortfall.ratio if each[0].shortfall else 0)
@@ -47,14 +49,14 @@ def _methods(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance) -> l
     return [LATTICE, "auto"] if is_sharp else ["auto", LATTICE]
 
 
-def _solve(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance, method: str) -> tuple[Curve, str]:
+def _solve(
+    dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance, method: str, relay: Relay
+) -> tuple[Curve, str]:
     with np.errstate(all="ignore"):
         if method == LATTICE:
             return lattice_ruin(dynamics, waves.horizon if waves else None, tolerance), method
         result = (
-            InTime(waves, tolerance).solve(method)
-            if waves
-            else solve_problem(ruin_problem(dynamics), tolerance, method)
+            InTime(waves, tolerance).solve(method, relay) if waves else relay(ruin_problem(dynamics), tolerance, method)
         )
     return result.curve, result.method
 

@@ -8,7 +8,7 @@ import numpy as np
 from ide_fd.core.controller import Effort
 from ide_fd.core.problem import Problem
 from ide_fd.core.result import Result
-from ide_fd.core.solve import solve_problem
+from ide_fd.core.solve import Relay, solve_problem
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.problem import ruin_problem
@@ -38,8 +38,8 @@ class InTime:
     def problem(self) -> Problem:
         return ruin_problem(self.dynamics, self.waves.horizon)
 
-    def solve(self, method: str) -> Result:
-        seen = solve_problem(self._laid_for_waves(1), self.tolerance, method, EFFORT)
+    def solve(self, method: str, relay: Relay) -> Result:
+        seen = relay(self._laid_for_waves(1), self.tolerance, method, EFFORT)
         results = [self.counted(seen)]
         if results[0].shortfall and not seen.shortfall and (finer := self._laid_for_waves(FINER)).steps:
             results.append(self.counted(solve_problem(finer, self.tolerance, method, EFFORT)))

@@ -6,7 +6,7 @@ from ide_fd.core.curve import Constant, Curve
 from ide_fd.core.differences.grid import HIGHEST_ORDER
 from ide_fd.core.family import Family
 from ide_fd.core.scheme import Scheme
-from ide_fd.core.solve import DIRECT_METHODS
+from ide_fd.core.solve import DIRECT_METHODS, Relay
 from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.errors import ModelError, number
 from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
@@ -68,6 +68,7 @@ def ruin_solution(
     tolerance: Tolerance,
     method: str = "auto",
     fixed: tuple[Scheme, int] | None = None,
+    relay: Relay | None = None,
 ) -> RuinSolution:
     """`solve` for checked arguments, with no warning. `fixed` is a scheme and its points."""
     dynamics, reason = model.dynamics, model.certain_ruin() if horizon is None else None
@@ -85,7 +86,7 @@ def ruin_solution(
         curve = until_safe(result.curve, dynamics, horizon)
     else:
         _check_covered(method, not_covered(dynamics, horizon) if method == LATTICE else None)
-        curve, method = ruin_curve(dynamics, horizon, tolerance, method)
+        curve, method = ruin_curve(dynamics, horizon, tolerance, method, relay)
     return RuinSolution(model, horizon, method, reason, curve, tolerance, fixed is not None)
 
 

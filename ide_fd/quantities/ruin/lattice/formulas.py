@@ -5,9 +5,9 @@ drift, both discounted. Then for claims, by the last time that the surplus rises
 
     ψ(u, T) = P(Z_T > u + A_T) + Σ P(Z_s = u + A_s) w(T − s),
 
-summed over the times s at which u + A_s is on the lattice, with w(t) = 1 − ψ(0, t) (Seal, Survival Probabilities, 1978).
-For gains, ψ(u, T) = Σ P(Z_s = A_s − u) w(T − s), which is Kendall's identity if there is no interest. In both cases
-u = 0 gives a convolution equation for w. The law of Z is smooth in √s, so a few times stand for all.
+summed over the times s at which u + A_s is on the lattice, with w(t) = 1 − ψ(0, t) (Seal, Survival Probabilities,
+1978). For gains, ψ(u, T) = Σ P(Z_s = A_s − u) w(T − s), which is Kendall's identity if there is no interest. In both
+cases u = 0 gives a convolution equation for w. The law of Z is smooth in √s, so a few times stand for all.
 """
 
 import math

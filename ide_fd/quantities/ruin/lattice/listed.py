@@ -9,7 +9,7 @@ from ide_fd.core.curve import Stats
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
-from ide_fd.risk.units import ON_LATTICE, common_unit
+from ide_fd.risk.units import ON_LATTICE, common_unit, is_atomic
 
 MOST_SUMS = 30_000  # a capital then takes about a millisecond
 LEFT_OUT = 1e-3  # of atol: the chance of more jumps than are listed
@@ -54,8 +54,11 @@ class Listed:
 
         (stream,) = dynamics.streams
         amounts, masses = stream.law.atoms
-        is_atomic = np.isclose(stream.rate * masses.sum(), stream.leaving_rate, rtol=1e-14, atol=0)
-        if not (horizon and is_atomic and tolerance.at_one > 10 * ROUND_OFF) or dynamics.a or common_unit(amounts):
+        if (
+            not (horizon and is_atomic(stream.law) and tolerance.at_one > 10 * ROUND_OFF)
+            or dynamics.a
+            or common_unit(amounts)
+        ):
             return None
         largest, listed = np.inf if dynamics.claims else -dynamics.c * horizon, list[tuple[Array, Array]]()
         for count, generation in zip(itertools.count(), generations(amounts, masses / masses.sum(), largest)):
@@ -75,7 +78,7 @@ class Listed:
 
     def derivative(self, u: Array) -> Array:
         step = SLOPE_STEP * self._mean
-        return (self(u + step) - self(u)) / step
+        return np.asarray((self(u + step) - self(u)) / step)
 
     def error(self, u: Array) -> Array:
         return 4 * self._left_out + ROUND_OFF * self(u)

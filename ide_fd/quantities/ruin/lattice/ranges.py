@@ -1,7 +1,7 @@
 """ψ on one range of capitals, from three lattices.
 
 Rounding errs in proportion to the variance that it adds, so the two finer lattices are extrapolated to none. The two
-coarser ones give the companion. All three are exact for their own rounded laws, so none smears a wave that the others keep.
+coarser ones give the companion. Each is exact for its own rounded law, so none loses a wave on its way.
 """
 
 import math
@@ -55,10 +55,8 @@ class Range:
 
         rest, companion = self._rest
         gaps = maximum_filter1d(np.abs(rest.values - companion(self.nodes)), 2 * NEIGHBOURS + 1)
-        return np.nan_to_num(
-            (BLURRED_SAFETY if self.formulas.dynamics.a else SAFETY) * gaps + self.formulas.floor(self.values),
-            nan=np.inf,
-        )
+        safety = BLURRED_SAFETY if self.formulas.dynamics.a else SAFETY
+        return np.asarray(np.nan_to_num(safety * gaps + self.formulas.floor(self.values), nan=np.inf))
 
     @cached_property
     def ratios(self) -> Array:
@@ -80,7 +78,7 @@ class Range:
 
     @property
     def points(self) -> int:
-        return math.ceil(self.span / self.step / SHARES[0])
+        return math.ceil(self.span / self.step / float(SHARES[0]))
 
     @property
     def work(self) -> int:
