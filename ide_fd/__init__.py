@@ -14,8 +14,9 @@ from ide_fd.quantities.dividends import dividends
 from ide_fd.quantities.gerber_shiu import gerber_shiu
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import solve
-from ide_fd.risk.laws import Layer, Mixture, Sample
+from ide_fd.risk.laws import Layer, Mixture, PhaseType, Sample
 from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd.risk.reinsurance import Reinsurance
 from ide_fd.studies.budget import error_budget
 from ide_fd.studies.compare import compare
 from ide_fd.studies.convergence import convergence
@@ -35,6 +36,8 @@ __all__ = [
     "Limit",
     "Mixture",
     "ModelError",
+    "PhaseType",
+    "Reinsurance",
     "RiskModel",
     "Robin",
     "RuinSolution",

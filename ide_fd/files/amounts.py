@@ -21,6 +21,13 @@ class StoredNumber(str):
     __slots__ = ()
 
 
+class UnsavedFormula(str):
+    """The text of a formula whose value a workbook does not hold."""
+
+    __slots__ = ()
+
+
+UNSAVED = "a formula with no saved value: open the file in a spreadsheet program, recalculate it and save it"
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "#nv", "nan", "null", "none", "\\n", "."})
 
 # A list, not a pattern, so that a reference such as CLM123 is no amount.
@@ -79,6 +86,12 @@ def is_amount(cell: str) -> bool:
     return bool(decimal_marks(cell))
 
 
+def shown_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark, if some of these cells of text can be read with only that one and none with only the other."""
+    marks = {min(found) for cell in cells if type(cell) is str and len(found := decimal_marks(cell)) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def is_currency(cell: str) -> bool:
     """Whether `cell` is a currency and no more, as in a row of units."""
     return bool(re.fullmatch(_CURRENCY, cell.strip("()[] ")))
@@ -90,21 +103,26 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_amounts(
-    cells: Sequence[str], rows: Sequence[int], decimal: str | None, comma_delimited: bool, notify: Notify
+    cells: Sequence[str],
+    rows: Sequence[int],
+    decimal: str | None,
+    comma_delimited: bool,
+    notify: Notify,
+    noun: str = "amount",
 ) -> Array:
-    """Read stripped `cells`, none of them missing, in one dialect. Messages give a cell's number in `rows`."""
+    """Read stripped `cells` in one dialect. Messages give a cell's number in `rows`, and call it a `noun`."""
     stored = np.array([type(cell) is StoredNumber for cell in cells])
     if stored.all() or not stored.any():
-        return _Column(cells, rows).read("." if stored.all() else decimal, comma_delimited, notify)
+        return _Column(cells, rows, noun).read("." if stored.all() else decimal, comma_delimited, notify)
     amounts = np.empty(len(cells))
     for part in (np.flatnonzero(stored).tolist(), np.flatnonzero(~stored).tolist()):
-        amounts[part] = parse_amounts([cells[i] for i in part], [rows[i] for i in part], decimal, False, notify)
+        amounts[part] = parse_amounts([cells[i] for i in part], [rows[i] for i in part], decimal, False, notify, noun)
     return amounts
 
 
 class _Column:
-    def __init__(self, cells: Sequence[str], rows: Sequence[int]) -> None:
-        self.cells, self.rows = cells, rows
+    def __init__(self, cells: Sequence[str], rows: Sequence[int], noun: str) -> None:
+        self.cells, self.rows, self.noun = cells, rows, noun
         self.text = _narrow("\0".join(cells)).encode()
         # Each shape, in the order of the file, with the index of its first cell.
         self.shapes: dict[bytes, int] = {}
@@ -142,10 +160,14 @@ class _Column:
         match, possible = _match(cell), decimal_marks(cell)
         if not (match and possible):
             if cell.startswith("="):
-                self.refuse(index, "a formula with no saved value: save the file from a spreadsheet program")
+                self.refuse(index, UNSAVED)
+            if self.noun != "amount":
+                self.refuse(index, f"which is not a {self.noun}: write a number there, or delete the row")
             self.refuse(index, "which is not an amount: write a number there, or NA to skip it")
         negative = match["close"] or match["inner"] or match["trailing"] or match["sign"] not in (None, "+")
         if negative and re.match("[^eE]*[1-9]", match["number"]):
+            if self.noun != "amount":
+                self.refuse(index, f"a negative {self.noun}: correct it, or delete the row")
             self.refuse(index, "a negative amount: remove the row, or net it against the claim that it corrects")
         return match, possible
 

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
@@ -27,6 +29,18 @@ from ide_fd.files.layout import (
 # In order of preference: the later ones also occur inside numbers. Two spaces stand for aligned columns.
 _DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
 _MAGNITUDE = re.compile(r"(?:[kmb%]|bn|mn|mio|mill?|tsd|thousand|[mb]illion)\.?", re.IGNORECASE)
+_FIELD_LIMIT = threading.Lock()
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Let `csv` read cells of any length meanwhile. Its limit belongs to the whole process, so threads take turns."""
+    with _FIELD_LIMIT:
+        before = csv.field_size_limit(2**31 - 1)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
 
 
 def text_grid(text: str, column: Column, decimal: str | None) -> Grid:
@@ -75,13 +89,23 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
         lines, delimiter = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
     elif delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter or "\0", skipinitialspace=True)
-    try:
-        yield from enumerate(reader, 1)
-    except csv.Error:
-        raise ModelError(
-            f"a cell has not ended by line {reader.line_num}: look above it for a quote that is not closed"
-        ) from None
+    # The reader would join "25"5.5 to the sound amount 255.5. Such a cell is handed on as it is written.
+    ends = re.escape(delimiter or "\0")
+    stray_quotes = re.compile(rf'"(?<![^{ends} ]")([^"]*)"((?!["{ends}])\s*[^{ends}\s][^{ends}\r\n]*)')
+    written: dict[str, str] = {}
+
+    def watched() -> Iterator[str]:
+        for line in lines:
+            for found in stray_quotes.finditer(line) if '"' in line else ():
+                if is_amount(found[1] + found[2]) and not is_currency(found[2]):
+                    written[found[1] + found[2]] = found[0]
+            yield line
+
+    for number, row in enumerate(csv.reader(watched(), delimiter=delimiter or "\0", skipinitialspace=True), 1):
+        if written:
+            row = [written.get(cell, cell) for cell in row]
+            written.clear()
+        yield number, row
 
 
 def _find_delimiter(lines: list[str], column: Column, decimal: str | None) -> str:

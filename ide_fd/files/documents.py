@@ -31,7 +31,7 @@ _SLIPS = {
 def read_document(path: Path) -> Any:
     """Parse the file as JSON if it opens with a brace or is named so, and else as TOML."""
     data = read_bytes(path, MOST_MEGABYTES)
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".gz"):
         raise ModelError(f"this is a claim file: name it in a model file, as in size = {{ file = {path.name!r} }}")
     text = re.sub(r"\r+\n?", "\n", decode(data))
     if not text.strip():

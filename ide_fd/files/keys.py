@@ -1,7 +1,7 @@
 """Checks on the shape of a model's table, and the place that every message about a file begins with."""
 
 import difflib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,6 +29,11 @@ def listed(names: Iterable[object]) -> str:
     """The first few of `names`, quoted."""
     quoted = [shown(name) for name in names]
     return ", ".join(quoted[:20]) + (", …" if len(quoted) > 20 else "")
+
+
+def rows_named(numbers: Sequence[int]) -> str:
+    """The first few of some rows, as in "rows 2, 5"."""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{', …' * (len(numbers) > 5)}"
 
 
 def suggestion(name: object, known: Collection[str]) -> str:

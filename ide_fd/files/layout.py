@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
 from ide_fd.errors import ModelError
-from ide_fd.files.amounts import Notify, is_amount, is_currency, is_missing
+from ide_fd.files.amounts import Notify, UnsavedFormula, is_amount, is_currency, is_missing
 from ide_fd.files.keys import listed, shown, suggestion
 from ide_fd.files.text import spellings
 
@@ -20,6 +20,11 @@ MOST_COLUMNS = 2_000
 TOP_ROWS = 300  # ample for any title, and quick to try in every dialect
 
 _USUAL_WORDS = r"(?:claim|loss|amount|paid|payment|incurred|size|severity|cost|value|gain)(?:e?s)?"
+# Words that make a column something other than the amounts, whatever else its name says.
+_OTHER_WORDS = re.compile(
+    r"(?<![a-z])(?:id|no|nr|nb|num|n|ind|age|lag|ref|day|clm)(?![a-z])|number|count|date|year|month|time|code|type|flag|"
+    r"status|rate|ratio|freq|deduct|limit|premium|insured|veh|reserve|recover|log|delay"
+)
 _USUAL_NAME = re.compile(rf"(?:{_USUAL_WORDS}[ _]?)+(?:[(\[].*)?", re.IGNORECASE)
 
 
@@ -30,6 +35,8 @@ class Grid:
     top: list[NumberedRow]  # the first rows that are not blank
     rows: Iterator[NumberedRow]  # all rows, to be read once
     delimiter: str = ""  # none for a sheet or a single column
+    sheet: str | None = None
+    hidden: Collection[int] = ()  # the rows that a spreadsheet program does not show
 
     @classmethod
     def of(cls, rows: Iterator[NumberedRow], delimiter: str = "") -> "Grid":
@@ -49,6 +56,19 @@ class Layout:
     start: int
     header: Row  # empty if there is none
 
+    def find(self, column: str | int) -> int:
+        """The index of another column, by its name or its position from 1."""
+        if isinstance(column, int):
+            return column - 1
+        if not self.header:
+            raise ModelError(f"there is no header with {shown(column)}: name the columns in the first row")
+        found = [index for _, index in named_cells([(0, self.header)], column)]
+        return _only_index(self.header, found, column, "the header")
+
+    def name(self, index: int) -> str | int:
+        """What a column is called: its name, or else its position from 1."""
+        return cell_at(self.header, index) or index + 1
+
 
 def cell_at(row: Row, index: int) -> str:
     """The stripped cell, which a short row has too."""
@@ -60,11 +80,16 @@ def filled(row: Row) -> int:
     return sum(map(bool, map(str.strip, row)))
 
 
+def holds_amount(row: Row, index: int) -> bool:
+    """Whether a cell is an amount, or a formula that may give one."""
+    return index < len(row) and (type(row[index]) is UnsavedFormula or is_amount(row[index]))
+
+
 def named_cells(top: list[NumberedRow], name: str) -> list[tuple[int, int]]:
     """The position in `top` and the index of each cell that holds `name`, in any letter case or spacing."""
     cases = (name, name.lower(), name.upper(), name.capitalize())
-    wanted = {_folded(spelling) for case in cases for spelling in spellings(case)}
-    return [(at, index) for at, (_, row) in enumerate(top) for index, cell in enumerate(row) if _folded(cell) in wanted]
+    wanted = {folded(spelling) for case in cases for spelling in spellings(case)}
+    return [(at, index) for at, (_, row) in enumerate(top) for index, cell in enumerate(row) if folded(cell) in wanted]
 
 
 def find_layout(top: list[NumberedRow], column: Column, notify: Notify) -> Layout:
@@ -102,7 +127,8 @@ def _title_end(top: list[NumberedRow], index: int) -> int:
     return end
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """A name without its letter case and spacing."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip("#'\"\u200b")
 
 
@@ -117,23 +143,27 @@ def _named_header(top: list[NumberedRow], name: str) -> tuple[int, int]:
         at = _guess_header(top, numeric[-1]) if numeric else 0
         if at < 0:
             raise ModelError(f"there is no header with {shown(name)}: leave column out, or give its position from 1")
-        names = [cell.strip() for cell in top[at][1] if cell.strip()]
-        raise ModelError(f"there is no column {shown(name)}{suggestion(name, names)}: give one of {listed(names)}")
+        return at, _only_index(top[at][1], [], name, f"row {top[at][0]}")
 
     # A title or a note may hold the name too: the header is the widest such row before the amounts begin.
     def first_amount(at: int, index: int) -> int:
-        return next((i for i in range(at + 1, len(top)) if is_amount(cell_at(top[i][1], index))), len(top))
+        return next((i for i in range(at + 1, len(top)) if holds_amount(top[i][1], index)), len(top))
 
     end = min(first_amount(*place) for place in found[:10])
     at = max((at for at, _ in found if at < end), key=lambda at: (filled(top[at][1]), at))
-    indices = [index for other, index in found if other == at]
-    if len(indices) > 1:
-        exact = [index for index in indices if cell_at(top[at][1], index) == name]
-        if len(exact) != 1:
-            choices = " or ".join(f"column = {index + 1}" for index in indices)
-            raise ModelError(f"row {top[at][0]} has the name {shown(name)} more than once: give {choices}")
-        indices = exact
-    return at, indices[0]
+    return at, _only_index(top[at][1], [index for other, index in found if other == at], name, f"row {top[at][0]}")
+
+
+def _only_index(header: Row, indices: list[int], name: str, place: str) -> int:
+    """The one among the header's cells that are like `name`. The exact name wins."""
+    if not indices:
+        names = [cell.strip() for cell in header if cell.strip()]
+        raise ModelError(f"there is no column {shown(name)}{suggestion(name, names)}: give one of {listed(names)}")
+    exact = [index for index in indices if cell_at(header, index) == name]
+    if len(indices) > 1 and len(exact) != 1:
+        choices = " or ".join(f"column = {index + 1}" for index in indices)
+        raise ModelError(f"{place} has the name {shown(name)} more than once: rename one, or give {choices}")
+    return (exact or indices)[0]
 
 
 def _numeric_columns(top: list[NumberedRow]) -> list[int]:
@@ -141,7 +171,7 @@ def _numeric_columns(top: list[NumberedRow]) -> list[int]:
     numeric = []
     for index in range(max(len(row) for _, row in top)):
         cells = [cell for _, row in top if not is_missing(cell := cell_at(row, index))]
-        count = sum(map(is_amount, cells))
+        count = sum(holds_amount(row, index) for _, row in top)
         title_only = count == 1 and any(_is_year(cell) for cell in cells[:2]) and len(top) > 3
         filled_later = len(top) == TOP_ROWS and len(cells) == 1
         if (10 * count >= len(cells) > 0 and not title_only) or filled_later:
@@ -158,16 +188,31 @@ def _only_numeric_column(top: list[NumberedRow]) -> int:
     header = top[at][1] if at >= 0 else []
     names = [cell_at(header, index) or index + 1 for index in numeric]
     if len(numeric) > 1:
-        example = f'"{names[-1]}"' if str(names[-1]).isprintable() and isinstance(names[-1], str) else numeric[-1] + 1
-        raise ModelError(f"several columns hold numbers ({listed(names)}): choose one, as in column = {example}")
-    cells = [cell_at(row, numeric[0]) for _, row in top[at + 1 :]]
-    counts = len(cells) > 3 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
-    if counts and max(len(header), filled(top[-1][1])) > 1 and all(int(b) - int(a) == 1 for a, b in pairwise(cells)):
+        measured = [name for index, name in zip(numeric, names, strict=True) if not _counts_rows(top[at + 1 :], index)]
+        remedy = f'choose one, as in column = "{name}"' if (name := _likeliest(measured)) else "choose one with column"
+        raise ModelError(f"several columns hold numbers ({listed(names)}): {remedy}")
+    if len(top) - at > 4 and max(len(header), filled(top[-1][1])) > 1 and _counts_rows(top[at + 1 :], numeric[0]):
         raise ModelError(f"the only numeric column, {shown(names[0])}, counts the rows: name the amounts with column")
-    likelier = [name for name in map(str.strip, header) if _is_usual(name) and _folded(name) != "claim"]
+    likelier = [name for name in map(str.strip, header) if _is_usual(name) and folded(name) != "claim"]
     if likelier and not re.search(_USUAL_WORDS, str(names[0]), re.IGNORECASE):
         raise ModelError(f"{shown(names[0])} holds numbers and {shown(likelier[0])} does not: choose one with column")
     return numeric[0]
+
+
+def _counts_rows(body: list[NumberedRow], index: int) -> bool:
+    cells = [cell_at(row, index) for _, row in body]
+    are_whole = len(cells) > 1 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
+    return are_whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+
+
+def _likeliest(names: list[str | int]) -> str | None:
+    """The name of the amounts, if just one of these can be it. A wrong suggestion is worse than none."""
+    words = {name: re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in names if isinstance(name, str)}
+    fitting = [name for name, text in words.items() if name.isprintable() and not _OTHER_WORDS.search(text)]
+    # "Claims" may count them, and a "value" may be what is insured.
+    money = [name for name in fitting if re.search("loss|amount|amt|paid|payment|incurred|severity|cost", words[name])]
+    found = fitting if len(names) == 1 else money
+    return found[0] if len(found) == 1 else None
 
 
 def _guess_header(top: list[NumberedRow], index: int) -> int:
@@ -188,7 +233,12 @@ def _is_usual(cell: str) -> bool:
 def _is_numeric(cell: str) -> bool:
     """Whether `cell` is an amount or a mistyped one, and so no header."""
     digits, letters = sum(map(str.isdigit, cell)), sum(map(str.isalpha, cell))
-    return is_amount(cell) or (digits > letters and not cell[0].isalpha()) or cell.lower() in ("inf", "-inf")
+    return (
+        is_amount(cell)
+        or bool(re.match(r"=[^=\s]", cell))
+        or (digits > letters and not cell[0].isalpha())
+        or cell.lower() in ("inf", "-inf")
+    )
 
 
 def _report_doubts(top: list[NumberedRow], at: int, index: int, notify: Notify) -> None:

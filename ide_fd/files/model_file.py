@@ -4,25 +4,28 @@ import os
 from pathlib import Path
 
 from ide_fd.errors import ModelError
+from ide_fd.files.data import FILE_KEYS
 from ide_fd.files.documents import read_document
 from ide_fd.files.keys import Table, as_table, check_keys, place, shown
-from ide_fd.files.sizes import read_size
+from ide_fd.files.sizes import read_size_and_rate
 from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd.risk.parameters import LAYER
+from ide_fd.risk.reinsurance import Reinsurance
 
 _FORMAT = 1
-_MODEL_KEYS = ("premium", "loading", "diffusion", "claims", "gains", "investment")
+_MODEL_KEYS = ("premium", "loading", "diffusion", "claims", "gains", "investment", "reinsurance")
 _JUMP_KEYS = ("rate", "size")
 _INVESTMENT_KEYS = ("mean_return", "volatility", "share", "risk_free")
+_REINSURANCE_KEYS = ("loading", "retention", "limit", "quota")
 
 # In TOML a key belongs to the nearest [table] above it, which is easy to overlook.
 _HINTS = {
     **dict.fromkeys(("premium", "loading", "diffusion", "format"), "move it to the top, above the first [table]"),
     **dict.fromkeys(_JUMP_KEYS, "move it under [claims] or [gains]"),
     **dict.fromkeys(_INVESTMENT_KEYS, "move it under [investment]"),
-    **dict.fromkeys(
-        ("distribution", "mixture", "values", "file", "column", "fit", "deductible", "limit"),
-        "move it inside size = { … }",
-    ),
+    **dict.fromkeys(("retention", "quota"), "move it under [reinsurance]"),
+    **dict.fromkeys(("years", "dates"), "move it inside rate = { … }"),
+    **dict.fromkeys(("distribution", "mixture", "values", *FILE_KEYS, *LAYER), "move it inside size = { … }"),
 }
 
 
@@ -56,10 +59,16 @@ def model_from_table(table: Table, folder: str | os.PathLike[str] = ".") -> Risk
             investment = as_table(parts["investment"], "{ mean_return = 0.05 }")
             check_keys(investment, _INVESTMENT_KEYS, ("mean_return",), _HINTS)
             parts["investment"] = Investment(**investment)
+    if "reinsurance" in parts:
+        with place("reinsurance"):
+            treaty = as_table(parts["reinsurance"], "{ loading = 0.3, retention = 1e5 }")
+            hints = _HINTS | {"deductible": "call it retention", "share": "call it quota"}
+            check_keys(treaty, _REINSURANCE_KEYS, ("loading",), hints)
+            parts["reinsurance"] = Reinsurance(**treaty)
     for side in sides:
-        size = read_size(parts[side]["size"], f"{side}.size", _path("folder", folder))
+        size, rate = read_size_and_rate(parts[side], side, _path("folder", folder))
         with place(side):
-            parts[side] = Jumps(rate=parts[side]["rate"], size=size)
+            parts[side] = Jumps(rate=rate, size=size)
     return RiskModel(**parts)
 
 

@@ -4,22 +4,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ide_fd.errors import ModelError, number, whole_number
-from ide_fd.files.claim_file import read_amounts
-from ide_fd.files.fit import fit_parameters
+from ide_fd.errors import ModelError, number
+from ide_fd.files.data import FILE_KEYS, Period, read_file
 from ide_fd.files.keys import Table, as_table, check_keys, list_at, place, shown, suggestion, text_at
-from ide_fd.files.layout import MOST_COLUMNS
 from ide_fd.files.names import find_family, parameter_help
-from ide_fd.numerics.arrays import Array
-from ide_fd.risk.laws import Layer, Mixture, Sample, as_law, by_moments, named
+from ide_fd.risk.laws import Layer, Mixture, PhaseType, Sample, by_moments, named
 from ide_fd.risk.laws.signatures import parameter_defaults, shape_names
 from ide_fd.risk.laws.sizes import MAX_NESTING
+from ide_fd.risk.parameters import LAYER
 
 MOST_COMPONENTS = 1_000
 
 _EXAMPLE = '{ distribution = "expon", mean = 1 }'
-_FORMS = ("distribution", "mixture", "values", "file")
-_LAYER = ("deductible", "limit")
+_FORMS = ("distribution", "mixture", "values", "file", "phase_type")
 _MOMENTS = ("mean", "cv")
 _SPREADS = {
     **dict.fromkeys(("sd", "std", "stdev", "stddev", "standarddeviation"), "{} / mean"),
@@ -35,6 +32,24 @@ def read_size(value: object, name: str, folder: Path) -> Any:
     return _size(value, name, folder)
 
 
+def read_size_and_rate(stream: Table, name: str, folder: Path) -> tuple[Any, Any]:
+    """The size and the rate of the stream `name`. A table for the rate counts the rows of the size's file."""
+    if not isinstance(stream["rate"], Mapping):
+        return read_size(stream["size"], f"{name}.size", folder), stream["rate"]
+    with place(f"{name}.rate"):
+        period = Period.of(stream["rate"])
+    with place(f"{name}.size"):
+        if _form(table := as_table(stream["size"], _EXAMPLE)) != "file":
+            raise ModelError(
+                "the rate counts the rows of a claim file: name one with file, or give the rate as a number"
+            )
+        check_keys(table, (*FILE_KEYS, *LAYER))
+        size, claims = read_file(table, folder, period)
+        size = _layered(size, table)
+    with place(f"{name}.rate"):
+        return size, period.rate(claims)
+
+
 def _count_components(value: object, depth: int) -> int:
     if not (isinstance(value, Mapping) and isinstance(parts := value.get("mixture"), list | tuple)):
         return 1
@@ -43,7 +58,7 @@ def _count_components(value: object, depth: int) -> int:
     return sum(_count_components(part, depth + 1) for part in parts)
 
 
-def _size(value: object, name: str, folder: Path, extra: tuple[str, ...] = _LAYER) -> Any:
+def _size(value: object, name: str, folder: Path, extra: tuple[str, ...] = LAYER) -> Any:
     with place(name):
         table = as_table(value, _EXAMPLE)
         form = _form(table)
@@ -54,10 +69,17 @@ def _size(value: object, name: str, folder: Path, extra: tuple[str, ...] = _LAYE
             law = _distribution(table, extra)
         elif form == "values":
             law = _values(table, extra)
+        elif form == "phase_type":
+            law = _phase_type(table, extra)
         elif form == "file":
-            law = _file(table, folder, extra)
-        layer = {key: table[key] for key in _LAYER if key in table}
-        return Layer(law, **layer) if layer else law
+            check_keys(table, (*FILE_KEYS, *extra))
+            law = read_file(table, folder)[0]
+        return _layered(law, table)
+
+
+def _layered(size: Any, table: Table) -> Any:
+    layer = {key: table[key] for key in LAYER if key in table}
+    return Layer(size, **layer) if layer else size
 
 
 def _form(table: Table) -> str:
@@ -79,7 +101,7 @@ def _mixture(table: Table, name: str, folder: Path, extra: tuple[str, ...]) -> A
     laws, weights = [], []
     for position, part in enumerate(parts, 1):
         part_name = f"{name}.mixture, component {position}"
-        laws.append(_size(part, part_name, folder, (*_LAYER, "weight")))
+        laws.append(_size(part, part_name, folder, (*LAYER, "weight")))
         with place(part_name):
             check_keys(part, part, required=("weight",))
             weights.append(number("weight", part["weight"], at_least=0))
@@ -128,37 +150,9 @@ def _values(table: Table, extra: tuple[str, ...]) -> Any:
     return Sample(numbers("values"), numbers("weights") if "weights" in table else None)
 
 
-def _file(table: Table, folder: Path, extra: tuple[str, ...]) -> Any:
-    check_keys(table, ("file", "column", "fit", "decimal", "sheet", *extra))
-    column = table.get("column")
-    if column is not None and not isinstance(column, str):
-        column = whole_number("column (a name in quotes, or a position)", column, at_least=1, at_most=MOST_COLUMNS)
-    if isinstance(column, str) and not column.strip():
-        raise ModelError("column is empty: give a name, or a position from 1")
-    decimal = table.get("decimal")
-    if decimal not in (None, ".", ","):
-        raise ModelError(f'decimal is {shown(decimal)}: give "." or ","')
-    sheet = text_at(table, "sheet") if "sheet" in table else None
-    name = text_at(table, "fit") if "fit" in table else None
-    with place("fit"):
-        family = None if name is None else find_family(name)
-    amounts = read_amounts(_data_path(text_at(table, "file"), folder), column, decimal, sheet)
-    if family is None:
-        return Sample(amounts)
-    with place("fit"):
-        return _fitted(family, amounts)
-
-
-def _data_path(name: str, folder: Path) -> Path:
-    if any(character < " " for character in name):
-        raise ModelError(f"file is {shown(name)}, with a control character: write / between folders, not \\")
-    return folder / name.replace("\\", "/")  # so that a model written on Windows loads anywhere
-
-
-def _fitted(family: Any, amounts: Array) -> Any:
-    """No density explains amounts of exactly 0. Their likeliest model is an atom there, with their share."""
-    positive = amounts[amounts > 0]
-    law: Any = as_law(named(family.name, **fit_parameters(family, positive)))
-    law.label += f" fitted to [{as_law(Sample(positive)).describe()}]"
-    share = len(positive) / len(amounts)
-    return law if share == 1 else Mixture([law, Sample([0.0])], [share, 1 - share])
+def _phase_type(table: Table, extra: tuple[str, ...]) -> PhaseType:
+    check_keys(table, ("phase_type", *extra))
+    with place("phase_type"):
+        parts = as_table(table["phase_type"], "{ start = [1, 0], generator = [[-2, 2], [0, -3]] }")
+        check_keys(parts, ("start", "generator"), ("start", "generator"))
+        return PhaseType(list_at(parts, "start"), list_at(parts, "generator"))

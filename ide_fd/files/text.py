@@ -1,7 +1,14 @@
 """From a path to text, whatever program saved it."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
 from pathlib import Path
+from typing import Any
 
 from ide_fd.errors import ModelError
 from ide_fd.files.keys import suggestion
@@ -13,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# By how their files begin. R saves its data in any of the three.
+_UNPACKERS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\0": lzma.open}
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "cp932", "gbk", "cp949")
 
 
@@ -35,6 +44,21 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
     except ValueError:
         raise ModelError("no file can have this name: correct it") from None
     raise ModelError(f"the file is larger than the limit of {most_megabytes} MB: keep only what the model needs")
+
+
+def unpacked(data: bytes, most_megabytes: int) -> bytes:
+    """What a compressed file holds, if that is no larger than the limit; any other file as it is."""
+    unpack: Any = next((unpack for start, unpack in _UNPACKERS.items() if re.match(start, data)), None)
+    if unpack is None:
+        return data
+    try:
+        with unpack(io.BytesIO(data)) as file:
+            content: bytes = file.read(most_megabytes * 10**6 + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise ModelError("this compressed file is damaged or cut short: copy or compress it again") from None
+    if len(content) > most_megabytes * 10**6:
+        raise ModelError(f"the file unpacks to more than the limit of {most_megabytes} MB: keep what the model needs")
+    return content
 
 
 def decode(data: bytes) -> str:

@@ -1,37 +1,75 @@
 """Rows from an xlsx workbook. Formulas are never evaluated: their saved values are read."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from ide_fd.errors import ModelError
-from ide_fd.files.amounts import StoredNumber, is_amount
+from ide_fd.files.amounts import Notify, StoredNumber, UnsavedFormula
 from ide_fd.files.keys import listed, shown, suggestion
-from ide_fd.files.layout import MOST_ROWS, Column, Grid, NumberedRow, named_cells
+from ide_fd.files.layout import MOST_ROWS, Column, Grid, NumberedRow, holds_amount, named_cells
 
 MOST_UNPACKED_MEGABYTES = 500
 MOST_COMPRESSION = 100  # real sheets shrink by a factor of 5 to 30
 
 
-def workbook_grid(data: bytes, column: Column, sheet: str | None) -> Grid:
+def workbook_grid(data: bytes, column: Column, sheet: str | None, notify: Notify) -> Grid:
     """The rows of `sheet`, or else of the only sheet that has `column` or any amount."""
     with _reading():
         _check_archive(data)
-        grids = {page.title: Grid.of(_rows(data, page)) for page in _open(data, data_only=False).worksheets}
-    if sheet is not None:
-        for title, grid in grids.items():
-            if title.strip().casefold() == sheet.strip().casefold():
-                return grid
-        raise ModelError(f"there is no sheet {shown(sheet)}{suggestion(sheet, grids)}: give one of {listed(grids)}")
+        pages = {page.title: page for page in _open(data, data_only=False).worksheets}
+        grids = {title: Grid.of(_rows(data, page)) for title, page in pages.items()}
+        visible = [title for title, page in pages.items() if page.sheet_state == "visible"]
+        title = _likeliest_sheet(grids, visible, column) if sheet is None else _named_sheet(list(pages), sheet)
+        if sheet is None and title not in visible:
+            notify(f"the amounts were read from the hidden sheet {shown(title)}: confirm that by naming it with sheet")
+        return replace(grids[title], sheet=title, hidden=_hidden_rows(pages[title]))
+
+
+def _named_sheet(titles: list[str], sheet: str) -> str:
+    alike = [title for title in titles if title.strip().casefold() == sheet.strip().casefold()]
+    if sheet in titles or len(alike) == 1:
+        return sheet if sheet in titles else alike[0]
+    raise ModelError(f"there is no sheet {shown(sheet)}{suggestion(sheet, titles)}: give one of {listed(titles)}")
+
+
+def _likeliest_sheet(grids: dict[str, Grid], visible: list[str], column: Column) -> str:
+    def has_amounts(grid: Grid) -> bool:
+        return any(holds_amount(row, index) for _, row in grid.top for index in range(len(row)))
+
     named = [title for title, grid in grids.items() if isinstance(column, str) and named_cells(grid.top, column)]
-    numeric = [title for title, grid in grids.items() if any(any(map(is_amount, row)) for _, row in grid.top)]
+    numeric = [title for title, grid in grids.items() if has_amounts(grid)]
     titles = [title for title in named if title in numeric] or named or numeric or list(grids)[:1]
+    titles = [title for title in titles if title in visible] or titles
     if len(titles) != 1:
         raise ModelError(f'the amounts may be on any of the sheets {listed(titles)}: choose one with sheet = "…"')
-    return grids[titles[0]]
+    return titles[0]
+
+
+def _hidden_rows(page: Any) -> set[int]:
+    """When it streams a sheet, openpyxl drops what the rows say of themselves, so this looks in the XML."""
+    with page._get_source() as source:
+        xml = source.read()
+    hidden, number = set(), 0
+    for tag in re.finditer(rb"<(?:\w+:)?row\b[^>]*", xml) if b"hidden" in xml else ():
+        stated = re.search(rb"\sr=.(\d+)", tag[0])
+        number = int(stated[1]) if stated else number + 1
+        if re.search(rb"\shidden=.(?:1|true)", tag[0]):
+            hidden.add(number)
+    return hidden
+
+
+def _awaits_calculation(data: bytes) -> bool:
+    """Whether the workbook asks to be calculated when it is opened. Its writer may then store 0 for each formula."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:  # openpyxl reports that it does, where the file is silent
+        parts = (archive.read(name) for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name))
+        return any(re.search(rb"fullCalcOnLoad=.(?:1|true)", part) for part in parts)
 
 
 @contextmanager
@@ -78,18 +116,23 @@ def _cells(page: Any) -> Iterator[tuple[int, Any]]:
 
 def _rows(data: bytes, page: Any) -> Iterator[NumberedRow]:
     """openpyxl gives formulas or their values, and only the two together tell an unsaved value from an empty cell."""
-    saved = None
+    saved, no_values = None, (None, 0) if _awaits_calculation(data) else (None,)
     with _reading():
         for number, cells in _cells(page):
-            if any(cell.data_type == "f" for cell in cells):
+            row = [_text(cell.value) for cell in cells]
+            if formulas := [index for index, cell in enumerate(cells) if cell.data_type == "f"]:
                 saved = saved or _cells(_open(data, data_only=True)[page.title])
                 values = next(row for other, row in saved if other == number)
-                cells = [a if b.value is None and b.data_type == "n" else b for a, b in zip(cells, values, strict=True)]
-            row = [_text(cell.value) for cell in cells]
+                for index in formulas:
+                    formula, value = cells[index].value, values[index]
+                    is_unsaved = value.data_type == "n" and value.value in no_values
+                    row[index] = UnsavedFormula(getattr(formula, "text", formula)) if is_unsaved else _text(value.value)
             yield number, row if any(row) else []
 
 
 def _text(value: object) -> str:
     if type(value) in (int, float):
         return StoredNumber(value)
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     return "" if value is None else str(value).strip()

@@ -8,11 +8,14 @@ from functools import cached_property
 from typing import Any
 
 from ide_fd.errors import ModelError, number
-from ide_fd.risk.dynamics import Dynamics, Stream
+from ide_fd.risk.dynamics import ROUNDING, Dynamics, Stream
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
+from ide_fd.risk.laws.observed import observed_parts, sample_of
 from ide_fd.risk.laws.pickling import portable
 from ide_fd.risk.laws.sizes import as_law, as_size, size_repr
+from ide_fd.risk.laws.source import Source
+from ide_fd.risk.reinsurance import Reinsurance
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +25,7 @@ class Jumps:
     Args:
         rate: The mean number of jumps in a unit of time.
         size: The law of their amounts: a `scipy.stats` distribution, an array of observed amounts, a `Sample`, a
-            `Mixture` or a `Layer`.
+            `Mixture`, a `Layer`, a `PhaseType`, or a law that `fit` has found.
 
     >>> from scipy import stats
     >>> Jumps(rate=2, size=stats.gamma(2, scale=0.5))
@@ -93,6 +96,7 @@ class RiskModel:
         gains: The upward jumps, if any.
         investment: The portfolio, which gives a and b. Without one, both are 0.
         diffusion: σ, the volatility of the business itself.
+        reinsurance: A treaty on the claims. `premium`, `loading` and `claims` stay gross, and every result is net.
 
     >>> RiskModel(loading=0.25, claims=Jumps(rate=2, size=[1, 2, 6])).premium
     7.5
@@ -106,6 +110,8 @@ class RiskModel:
     diffusion: float
     # `dataclasses.replace` hands back both premium and loading. This tells which of them it was asked to change.
     _before: tuple[float, float | None] | None = field(compare=False)
+    reinsurance: Reinsurance | None = None  # the defaults serve models that were pickled without a treaty
+    _price = 0.0  # of the reinsurance, in a unit of time
 
     def __init__(
         self,
@@ -116,12 +122,14 @@ class RiskModel:
         diffusion: float = 0.0,
         *,
         loading: float | None = None,
+        reinsurance: Reinsurance | None = None,
         _before: tuple[float, float | None] | None = None,
     ) -> None:
         for name, part, kind, example in (
             ("claims", claims, Jumps, "Jumps(rate=…, size=…)"),
             ("gains", gains, Jumps, "Jumps(rate=…, size=…)"),
             ("investment", investment, Investment, "Investment(mean_return=…, volatility=…)"),
+            ("reinsurance", reinsurance, Reinsurance, "Reinsurance(loading=…, retention=…)"),
         ):
             if not (part is None or isinstance(part, kind)):
                 raise ModelError(f"{name} is {part!r:.60}: give {example}, or leave it out")
@@ -142,6 +150,7 @@ class RiskModel:
         diffusion = number("diffusion", diffusion, at_least=0)
         vars(self).update(premium=premium, loading=loading, _before=(premium, loading))
         vars(self).update(claims=claims, gains=gains, investment=investment, diffusion=diffusion)
+        vars(self).update(reinsurance=reinsurance, _price=_price(reinsurance, claims))
 
     @staticmethod
     def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "RiskModel":
@@ -152,14 +161,18 @@ class RiskModel:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        """The model as the equations see it."""
-        held = self.investment or Investment(0)
+        """The model as the equations see it, net of reinsurance."""
+        held, claims = self.investment or Investment(0), _stream(self.claims)
+        if claims and self.reinsurance:
+            claims = _stream(Jumps(claims.rate, self.reinsurance.net(claims.law)))
+        # Where all is ceded at cost, the sign of a rounding error must not decide between no ruin and certain ruin.
+        net_premium = self.premium - self._price
         return Dynamics(
             a=held.share * held.mean_return + (1 - held.share) * held.risk_free,
             b=abs(held.share) * held.volatility,
-            c=self.premium,
+            c=0.0 if abs(net_premium) < 10 * ROUNDING * self._price else net_premium,
             sigma=self.diffusion,
-            claims=_stream(self.claims),
+            claims=claims,
             gains=_stream(self.gains),
         )
 
@@ -183,6 +196,12 @@ class RiskModel:
                 if not isinstance(jumps.law, Atoms):  # which says its mean itself
                     size += f", mean {jumps.law.mean:.6g}" if jumps.law.mean < math.inf else ", no finite mean"
                 lines.append((label, f"rate {jumps.rate:.6g}; {size}"))
+                lines += [("read", source.describe()) for source in _sources(jumps)]
+        if self.reinsurance:
+            lines.append(("reinsurance", f"{self.reinsurance.describe()}; price {self._price:.6g}"))
+            for label, figures in gross_and_net(self).items():
+                known = {name.replace("_", " "): value for name, value in figures.items() if value is not None}
+                lines.append((label, "; ".join(f"{name} {value:.6g}" for name, value in known.items())))
         if held := self.investment:
             text = f"return {held.mean_return:.6g}, volatility {held.volatility:.6g}"
             if held.share != 1:
@@ -197,7 +216,7 @@ class RiskModel:
 
     def __repr__(self) -> str:
         names = ["premium" if self.loading is None else "loading"]
-        names += [name for name in ("claims", "gains", "investment", "diffusion") if getattr(self, name)]
+        names += [name for name in ("claims", "gains", "investment", "diffusion", "reinsurance") if getattr(self, name)]
         return f"RiskModel({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
@@ -209,6 +228,35 @@ def _loaded_premium(loading: float, claims: Jumps | None) -> float:
             f"loading needs a mean claim, and {claims.law.describe()} has none: give a premium, or limit the claims"
         )
     return number("the premium from this loading", (1 + loading) * (claims.rate * claims.law.mean))
+
+
+def _price(reinsurance: Reinsurance | None, claims: Jumps | None) -> float:
+    if reinsurance is None:
+        return 0.0
+    if claims is None:
+        raise ModelError("reinsurance is given, but there are no claims to cede: add claims, or leave it out")
+    return (1 + reinsurance.loading) * (claims.rate * reinsurance.mean_ceded(claims.law))
+
+
+def gross_and_net(model: RiskModel) -> dict[str, dict[str, float | None]]:
+    """The premium, the mean claim and the loading that they imply, before reinsurance and after it."""
+
+    def figures(premium: float, claims: Stream | None) -> dict[str, float | None]:
+        cost = claims.rate * claims.law.mean if claims else 0.0
+        loading = premium / cost - 1 if 0 < cost < math.inf else None
+        return {"premium": premium, "mean_claim": claims.law.mean if claims else 0.0, "loading": loading}
+
+    net = model.dynamics
+    return {"gross": figures(model.premium, _stream(model.claims)), "net": figures(net.c, net.claims)}
+
+
+def sources(model: RiskModel) -> list[Source]:
+    """What was read from claim files."""
+    return [source for jumps in (model.claims, model.gains) if jumps for source in _sources(jumps)]
+
+
+def _sources(jumps: Jumps) -> list[Source]:
+    return [source for part in observed_parts(jumps.size) if (source := sample_of(part)._source)]
 
 
 def _stream(jumps: Jumps | None) -> Stream | None:

@@ -1,7 +1,6 @@
 """A model's numbers by their paths in a model file, such as "claims.size.scale", and copies with some changed."""
 
 import difflib
-import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -9,11 +8,14 @@ from typing import Any
 
 from ide_fd.errors import ModelError
 from ide_fd.risk.laws.families import ByMoments
+from ide_fd.risk.laws.fitted import Fitted
 from ide_fd.risk.laws.signatures import parameters_of
-from ide_fd.risk.laws.sizes import Layer, Mixture, Sample
+from ide_fd.risk.laws.sizes import Layer, Mixture, Sample, Size
 from ide_fd.risk.model import RiskModel
 
 Changes = Mapping[str, Any]
+PARTS = ("claims", "gains", "investment", "reinsurance")
+LAYER = ("deductible", "limit", "factor")
 MAX_LISTED = 100  # a sample with more amounts is data, and its entries are not parameters
 
 
@@ -26,7 +28,7 @@ def with_parameters(model: RiskModel, changes: Changes) -> RiskModel:
     parts = {key: value for key, value in changes.items() if "." not in key}
     if "premium" in parts or "loading" in parts:
         parts = {"premium": None, "loading": None, "_before": None} | parts
-    for name in ("claims", "gains", "investment"):
+    for name in PARTS:
         if inner := _under(name, changes):
             part = getattr(model, name)
             own = {key: value for key, value in inner.items() if "." not in key}
@@ -45,14 +47,15 @@ def parameter_paths(model: RiskModel) -> list[str]:
     for name, jumps in (("claims", model.claims), ("gains", model.gains)):
         if jumps:
             paths += [f"{name}.rate", *(f"{name}.size.{path}" for path in _size_paths(jumps.size))]
-    if model.investment:
-        paths += [f"investment.{field.name}" for field in fields(model.investment)]
+    for name, part in (("investment", model.investment), ("reinsurance", model.reinsurance)):
+        if part:
+            paths += [f"{name}.{field.name}" for field in fields(part)]
     return paths
 
 
 def _advice(model: RiskModel, path: str, known: list[str]) -> str:
     part = path.partition(".")[0]
-    if part in ("claims", "gains", "investment") and getattr(model, part) is None:
+    if part in PARTS and getattr(model, part) is None:
         return f"add {part} to the model first"
     near = [other for other in known if other.endswith("." + path.rpartition(".")[2])]
     near = difflib.get_close_matches(path, near, n=1, cutoff=0) or difflib.get_close_matches(path, known, n=1)
@@ -68,38 +71,46 @@ def _own_numbers(size: Any) -> dict[str, Any]:
     """The parameters of a size that holds no other size."""
     if isinstance(size, ByMoments):
         return {"mean": size.mean, "cv": size.cv}
+    if isinstance(size, Fitted):
+        return {**size.parameters, "above": size.above}
     if isinstance(size, Sample):
         if len(size.values) > MAX_LISTED:
             return {}
         weights = [1.0] * len(size.values) if size.weights is None else size.weights
         lists = {"values": size.values, "weights": weights}
         return {f"{name}.{i}": entry for name, entries in lists.items() for i, entry in enumerate(entries)}
-    given = parameters_of(size) if hasattr(size, "dist") else getattr(size, "_original_parameters", {})
-    return {} if hasattr(size, "_dist") else {k: v for k, v in given.items() if isinstance(v, numbers.Real)}
+    if isinstance(size, Size):
+        return {}
+    from ide_fd.risk.laws.scipy_private import new_style_parameters  # loads scipy.stats
+
+    given = parameters_of(size) if hasattr(size, "dist") else new_style_parameters(size)
+    return {name: value for name, value in given.items() if isinstance(value, numbers.Real)}
 
 
 def _size_paths(size: Any) -> list[str]:
-    """As in a file, any size takes a deductible and a limit beside its own keys."""
+    """As in a file, any size takes the terms of a layer beside its own keys."""
     if isinstance(size, Layer):
         return _size_paths(size.size)
     own = list(_own_numbers(size))
     if isinstance(size, Mixture):
         own = [f"mixture.{i}.{path}" for i, part in enumerate(size.sizes) for path in ["weight", *_size_paths(part)]]
-    return [*own, "deductible", "limit"]
+    return [*own, *LAYER]
 
 
 def _changed_size(size: Any, changes: Changes) -> Any:
     if not changes:
         return size
-    terms = {key: value for key, value in changes.items() if key in ("deductible", "limit")}
+    terms = {key: value for key, value in changes.items() if key in LAYER}
     if terms or isinstance(size, Layer):
-        whole, *old = (size.size, size.deductible, size.limit) if isinstance(size, Layer) else (size, 0, math.inf)
+        whole, old = (size.size, {key: getattr(size, key) for key in LAYER}) if isinstance(size, Layer) else (size, {})
         rest = {key: value for key, value in changes.items() if key not in terms}
-        return Layer(_changed_size(whole, rest), terms.get("deductible", old[0]), terms.get("limit", old[1]))
+        return Layer(_changed_size(whole, rest), **(old | terms))
     if isinstance(size, Mixture):
         parts = [_under(f"mixture.{i}", changes) for i in range(len(size.sizes))]
         weights = [part.pop("weight", weight) for part, weight in zip(parts, size.weights, strict=True)]
         return Mixture(map(_changed_size, size.sizes, parts), weights)
+    if isinstance(size, Fitted):
+        return size.changed(changes)
     given = {**_own_numbers(size), **changes}
     if isinstance(size, ByMoments):
         return ByMoments(size.distribution, **given)

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from ide_fd.errors import ModelError
-from ide_fd.files.claim_file import FileNotice, read_amounts
+from ide_fd.files.claim_file import FileNotice, Request, read_claims
 
 AMOUNTS = [1234.5, 80.25, 7.0]
 
@@ -19,7 +19,7 @@ def read(tmp_path):
     def read(content, **keys):
         path = tmp_path / "claims.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_amounts(path, **keys).tolist()
+        return read_claims(path, Request(**keys)).amounts.tolist()
 
     return read
 
@@ -254,4 +254,4 @@ def test_limits(read, tmp_path):
     with (huge := tmp_path / "huge.csv").open("wb") as file:
         file.truncate(251 * 10**6)
     with pytest.raises(ModelError, match="limit of 250 MB"):
-        read_amounts(huge)
+        read_claims(huge, Request())

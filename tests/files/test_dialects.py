@@ -9,11 +9,15 @@ from dataclasses import dataclass
 import pytest
 
 from ide_fd.errors import ModelError
-from ide_fd.files.claim_file import FileNotice, read_amounts
+from ide_fd.files.claim_file import FileNotice, Request, read_claims
 
 NOTES = ["fire", "", "a, b", "a; b", 'the "big" one', "two\nlines", "Total loss", "Ærø", "x\ty", "=A1", "NA", "#7"]
 CURRENCIES = ["{}", "{}", "{}", "${}", "{} €", "£ {}", "EUR {}", "{}\u00a0kr.", " {} "]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]
+
+
+def read_amounts(path, *keys):
+    return read_claims(path, Request(*keys)).amounts
 
 
 @dataclass

@@ -13,6 +13,7 @@ from scipy import special, stats
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.laws.remainder import running_sum
+from ide_fd.risk.laws.scipy_private import defines, hook, overrides
 from ide_fd.risk.laws.survival import Form, from_density, from_distribution
 
 # The common families, with their means. scipy's sf is fast and accurate for these, so they need no table.
@@ -51,12 +52,6 @@ def silence() -> Iterator[None]:
         yield
 
 
-def defines(dist: Any, method: str, prefixes: tuple[str, ...] = ("", "_")) -> bool:
-    """Whether a family has a formula of its own for `method`, in place of scipy's generic one."""
-    base = stats.rv_discrete if isinstance(dist, stats.rv_discrete) else stats.rv_continuous
-    return any(getattr(type(dist), prefix + method) is not getattr(base, prefix + method) for prefix in prefixes)
-
-
 def quiet(f: Function) -> Function:
     def quietly(x: Array) -> Array:
         with silence():
@@ -66,8 +61,8 @@ def quiet(f: Function) -> Function:
 
 
 def formula_of(dist: Any, method: str, shapes: tuple[float, ...]) -> Function:
-    """A method in standard form. Its hook, such as `_sf`, spares scipy's handling of arguments."""
-    f = getattr(dist, method if defines(dist, method, ("",)) else f"_{method}")
+    """A method in standard form, for arrays of any length."""
+    f = getattr(dist, method) if overrides(dist, method) else hook(dist, method)
 
     def formula(x: Array) -> Array:
         try:
@@ -93,17 +88,18 @@ def builtin_form(name: str, shapes: tuple[float, ...], lower: float, upper: floa
     if name not in MEANS:
         return general_form(dist, shapes, lower, upper, KINKS[name](*shapes) if name in KINKS else ())
 
-    def hook(f: Callable[..., Array]) -> Function:
+    def bound(method: str) -> Function:
+        f = hook(dist, method)
         return lambda x: f(x, *map(np.float64, shapes))
 
-    pdf = hook(dist._pdf) if name != "beta" else lambda x: np.exp(dist._logpdf(x, *shapes))  # Boost's may raise
-    sf, cdf, isf = hook(dist._sf), hook(dist._cdf), hook(dist._isf)
+    sf, cdf, isf, log_density = map(bound, ("sf", "cdf", "isf", "logpdf"))
+    pdf = bound("pdf") if name != "beta" else lambda x: np.exp(log_density(x))  # Boost's may raise
 
     def quick_sf(x: Array) -> Array:  # these families' sf is ten times slower than their cdf, where that will do
         return np.piecewise(x, [x < isf(np.array(0.05))], [lambda x: 1 - cdf(x), sf])
 
     chosen = quick_sf if name in ("beta", "chi2", "gamma") else sf
-    return Form(lower, upper, chosen, pdf, hook(dist._logpdf), mean=float(MEANS[name](*shapes)), isf=isf)
+    return Form(lower, upper, chosen, pdf, log_density, mean=float(MEANS[name](*shapes)), isf=isf)
 
 
 def _ncf(dfn: float, dfd: float, nc: float) -> Function:
@@ -111,7 +107,7 @@ def _ncf(dfn: float, dfd: float, nc: float) -> Function:
 
     def logpdf(x: Array) -> Array:
         series = special.hyp1f1((dfn + dfd) / 2, dfn / 2, nc / 2 / (1 + dfd / dfn / x))
-        return np.asarray(stats.f._logpdf(x, dfn, dfd) - nc / 2 + np.log(series))
+        return np.asarray(hook(stats.f, "logpdf")(x, dfn, dfd) - nc / 2 + np.log(series))
 
     return logpdf
 

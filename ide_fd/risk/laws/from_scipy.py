@@ -16,7 +16,6 @@ from ide_fd.risk.laws.continuous import Continuous
 from ide_fd.risk.laws.forms import (
     MEANS,
     builtin_form,
-    defines,
     formula_of,
     general_form,
     histogram_form,
@@ -25,6 +24,7 @@ from ide_fd.risk.laws.forms import (
 )
 from ide_fd.risk.laws.lattice import NEGLIGIBLE, Lattice
 from ide_fd.risk.laws.pickling import portable
+from ide_fd.risk.laws.scipy_private import defines, histogram_bins, is_discrete, is_listed, revive, standard_support
 from ide_fd.risk.laws.signatures import parameter_defaults, parameters_of, shape_names
 from ide_fd.risk.laws.survival import Form, from_density
 
@@ -97,13 +97,13 @@ def _classic(size: Any) -> Law:
     label = f"{name}({', '.join(f'{key}={x:.6g}' for key, x in given.items() if x != defaults.get(key))})"
     loc, scale = given.pop("loc"), number("scale", given.pop("scale", 1), above=0)
     shapes = tuple(given.values())
-    if hasattr(dist, "xk"):
+    if is_listed(dist):
         _check_support(label, loc + dist.xk[dist.pk > 0].min())
         return Atoms(loc + dist.xk.astype(float), dist.pk)
-    arrays = [np.asarray(shape) for shape in shapes]
-    if not np.all(dist._argcheck(*arrays)) or (builtin and name in MEANS and math.inf in shapes):
+    support = standard_support(dist, shapes)
+    if support is None or (builtin and name in MEANS and math.inf in shapes):
         raise ModelError(f"{label} has invalid parameters: see the ranges in the documentation of {name}")
-    lower, upper = map(float, dist._get_support(*arrays))
+    lower, upper = support
     identity = (dist.name if builtin else (type(dist), _state(dist)), lower, upper, shapes, loc, scale)
     law: _Sourced
     if isinstance(dist, stats.rv_discrete):
@@ -112,8 +112,8 @@ def _classic(size: Any) -> Law:
         first = lower if pmf(np.array([lower]))[0] > 0 or not builtin else np.fmax(dist.ppf(NEGLIGIBLE, *shapes), lower)
         law = _Lattice(pmf, logpmf, first, upper, loc)
     else:
-        if isinstance(dist, stats.rv_histogram):
-            form = histogram_form(dist._hbins, dist._hpdf[1:-1])
+        if bins := histogram_bins(dist):
+            form = histogram_form(*bins)
             _check_support("the histogram", loc + scale * form.lower)
             label = f"a histogram from {loc + scale * form.lower:.6g} to {loc + scale * form.upper:.6g}"
         else:
@@ -131,6 +131,7 @@ def _classic(size: Any) -> Law:
 
 
 def _new_style(size: Any) -> Law:
+    revive(size)
     label = " ".join(str(size).split())[:200]
     lower, upper = size.support()
     if np.ndim(lower):
@@ -139,7 +140,7 @@ def _new_style(size: Any) -> Law:
         raise ModelError(f"{label} has invalid parameters: see the ranges in its documentation")
     _check_support(label, lower)
     law: _Sourced
-    if any(kind.__name__ == "DiscreteDistribution" for kind in type(size).__mro__):
+    if is_discrete(size):
         law = _Lattice(quiet(size.pmf), quiet(lambda k: size.logpmf(np.round(k))), float(lower), float(upper), 0.0)
     else:
         ccdf, pdf, logpdf, iccdf = map(quiet, (size.ccdf, size.pdf, size.logpdf, size.iccdf))

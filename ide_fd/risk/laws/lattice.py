@@ -19,22 +19,26 @@ NEGLIGIBLE = 1e-35  # atoms with less than this beyond them count in sf, but are
 
 
 class Lattice(Mixed):
-    """The law of loc + K, for a whole number K from `first` to `last`: its first atoms, and a smooth law for the rest.
-
-    `pmf` and `logpmf` must also take numbers that are not whole, if there are more than `MAX_ATOMS` atoms.
-    """
+    """The law of loc + K, for a whole K from `first` to `last`: its first atoms, and a smooth law for the rest."""
 
     def __init__(self, pmf: Function, logpmf: Function, first: float, last: float, loc: float) -> None:
         count = 256
         while True:
             k = np.arange(first, min(first + count, last + 1))
             masses = np.fmax(pmf(k), 0.0)
-            complete = k[-1] == last or (masses[-1] < TINY and masses.sum() > 1 - 1e-8)
+            ending = masses[-count // 8 :]
+            complete = k[-1] == last or (ending.max() < TINY and masses.sum() > 1 - 1e-8)
             if complete or count >= MAX_ATOMS:
                 break
             count *= 4
         parts: list[tuple[Law, float]] = [(Atoms(loc + k, masses), masses.sum())] if masses.any() else []
         if not complete:
+            if (np.diff((ending > TINY).astype(int)) != 0).sum() > 1:
+                raise ModelError(
+                    f"it skips whole numbers, and spreads over more than {MAX_ATOMS:,}: give the law of the number "
+                    "of steps, in a Layer with the step as its factor"
+                )
+            pmf, logpmf = _between_whole_numbers(pmf, logpmf, k[-2])
             form, mass = tabulate(Form(k[-1] + 0.5, last + 0.5, np.zeros_like, pmf, logpmf), per_octave=1)
             parts += [(_Rounded(form, loc), mass)] if mass > 0 else []
         weights = np.array([weight for _, weight in parts])
@@ -73,6 +77,19 @@ class Lattice(Mixed):
             return BOUNDED
         with np.errstate(all="ignore"):
             return measure_decay(self._logpmf, min(self.deciles[0, 2] - self._loc + 1, 1e100))
+
+
+def _between_whole_numbers(pmf: Function, logpmf: Function, k: float) -> tuple[Function, Function]:
+    """The formulas themselves if they run smoothly from k to k + 1. Else their logarithm, interpolated."""
+    left, middle, right = pmf(k + np.array([0, 0.5, 1]))
+    if abs(middle - math.sqrt(left) * math.sqrt(right)) <= 1e-9 * left:  # a power tail bends by 1e-11 here
+        return pmf, logpmf
+
+    def interpolated(x: Array) -> Array:
+        below, part = np.divmod(x, 1)
+        return np.asarray((1 - part) * logpmf(below) + np.where(part > 0, part * logpmf(below + 1), 0))
+
+    return lambda x: np.exp(interpolated(x)), interpolated
 
 
 class _Rounded(Continuous):

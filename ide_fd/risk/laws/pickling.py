@@ -51,6 +51,9 @@ def _fingerprint(size: Any) -> Array:
 
 
 def _checked(size: Any, fingerprint: Array) -> Any:
+    from ide_fd.risk.laws.scipy_private import revive  # loads scipy.stats
+
+    revive(size)
     if not np.allclose(_fingerprint(size), fingerprint, rtol=1e-9, atol=0):
         raise ModelError("scipy changed a new-style distribution in pickling it: give a frozen one, such as lognorm(1)")
     return size

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import Layered, Mixed
 from ide_fd.risk.laws.pickling import portable
+from ide_fd.risk.laws.retained import retained
+from ide_fd.risk.laws.source import Source
 
 MAX_NESTING = 16  # of mixtures and layers; a real model has two or three levels
 
@@ -48,14 +51,16 @@ class Sample(Size):
 
     values: Array
     weights: Array | None
+    _source: Source | None
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
-        amounts = _amounts("values", values)
-        shares = None if weights is None else _weights(weights, len(amounts), "values")
-        self._keep(values=amounts, weights=shares, _law=Atoms(amounts, shares))
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, *, _source: Source | None = None) -> None:
+        amounts = checked_amounts("values", values)
+        shares = None if weights is None else checked_weights(weights, len(amounts), "values")
+        self._keep(values=amounts, weights=shares, _source=_source, _law=Atoms(amounts, shares))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, (self.values, self.weights)  # half the bytes, and the arrays come back read-only
+        # Half the bytes, and the arrays come back read-only.
+        return Sample, (self.values, self.weights), {"_source": self._source}
 
     def __repr__(self) -> str:
         if len(self.values) > 10:
@@ -83,7 +88,7 @@ class Mixture(Size):
     def __init__(self, sizes: Iterable[Any], weights: ArrayLike) -> None:
         if not isinstance(sizes, Iterable) or isinstance(sizes, str | Mapping) or not (parts := tuple(sizes)):
             raise ModelError(f"sizes is {sizes!r:.60}: give a list of one size or more")
-        shares = _weights(weights, len(parts), "sizes")
+        shares = checked_weights(weights, len(parts), "sizes")
         parts = tuple(as_size(size, f"sizes[{i}]") for i, size in enumerate(parts))
         law = Mixed([as_law(size, f"sizes[{i}]") for i, size in enumerate(parts)], shares)
         self._keep(sizes=parts, weights=tuple(shares.tolist()), _law=law, _depth=_depth_above(parts))
@@ -97,12 +102,13 @@ class Mixture(Size):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Layer(Size):
-    """What a policy pays of a loss X: min(max(X − deductible, 0), limit).
+    """What a policy pays of a loss X: min(max(factor · X − deductible, 0), limit).
 
     Args:
         size: The size of the loss, of any kind. A loss below the deductible stays a claim, of amount 0.
         deductible: The part of each loss that is not paid.
         limit: The most that is paid for one loss.
+        factor: Multiplies each loss first: inflation, a rate of exchange or a share.
 
     >>> from scipy import stats
     >>> Layer(stats.lomax(3), limit=10)
@@ -112,26 +118,31 @@ class Layer(Size):
     size: Any
     deductible: float = 0
     limit: float = math.inf
+    factor: float = field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
         size = as_size(self.size)
         deductible = number("deductible", self.deductible, at_least=0)
         limit = number("limit", self.limit, above=0, infinite=True)
-        law = Layered(as_law(size), deductible, limit)
-        self._keep(size=size, deductible=deductible, limit=limit, _law=law, _depth=_depth_above([size]))
+        factor = number("factor", self.factor, above=0)
+        law = retained(as_law(size), factor)
+        if deductible or limit < math.inf:
+            law = Layered(law, deductible, limit)
+        self._keep(size=size, deductible=deductible, limit=limit, factor=factor, _law=law, _depth=_depth_above([size]))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layer, (portable(self.size), self.deductible, self.limit)
+        return partial(Layer, factor=self.factor), (portable(self.size), self.deductible, self.limit)
 
     def __repr__(self) -> str:
-        return f"Layer({size_repr(self.size)}, deductible={self.deductible}, limit={self.limit})"
+        factor = "" if self.factor == 1 else f", factor={self.factor}"
+        return f"Layer({size_repr(self.size)}, deductible={self.deductible}, limit={self.limit}{factor})"
 
 
 def as_size(size: Any, place: str = "size") -> Any:
     """`size` as a value that cannot change: an array of amounts becomes a `Sample`."""
     if isinstance(size, str | bytes) or not (isinstance(size, Sequence) or hasattr(size, "__array__")):
         return size
-    return size if isinstance(size, type | np.generic) else Sample(_amounts(place, size))
+    return size if isinstance(size, type | np.generic) else Sample(checked_amounts(place, size))
 
 
 def as_law(size: Any, place: str = "size") -> Law:
@@ -161,7 +172,7 @@ def _depth_above(sizes: Iterable[Any]) -> int:
     return depth
 
 
-def _amounts(name: str, given: Any) -> Array:
+def checked_amounts(name: str, given: Any) -> Array:
     """A read-only copy of a list of finite numbers that are 0 or more."""
     if np.ma.is_masked(given):
         raise ModelError(f"{name} has masked entries: drop them with .compressed()")
@@ -176,13 +187,16 @@ def _amounts(name: str, given: Any) -> Array:
         array = np.array([number(f"{name}[{i}]", entry) for i, entry in enumerate(given)])
     array = array.astype(float)
     for i in np.flatnonzero(~((array >= 0) & (array < math.inf)))[:1]:
+        if np.isnan(array[i]):
+            raise ModelError(f"{name}[{i}] is nan: fill in or drop the rows with missing values")
         number(f"{name}[{i}]", array[i], at_least=0)
     array.flags.writeable = False
     return array
 
 
-def _weights(given: Any, count: int, of: str) -> Array:
-    weights = _amounts("weights", given)
+def checked_weights(given: Any, count: int, of: str) -> Array:
+    """A read-only copy of `count` weights, which are not all 0."""
+    weights = checked_amounts("weights", given)
     if len(weights) != count:
         raise ModelError(f"there are {len(weights):,} weights for {count:,} {of}: give one for each")
     if not weights.any():

@@ -5,9 +5,14 @@ import pytest
 from scipy import optimize, stats
 
 from ide_fd.errors import ModelError
-from ide_fd.files.fit import fit_parameters
+from ide_fd.risk.laws import Sample
+from ide_fd.risk.laws.fitted import Fitted, Observations
 
 AMOUNTS = stats.lomax(2.5, scale=3).rvs(5000, random_state=1)
+
+
+def fitted(name, amounts, weights=None, **terms):
+    return Fitted.to(Observations.checked(Sample(amounts, weights), **terms), name)
 
 
 def lomax_estimate(x):
@@ -43,7 +48,7 @@ ESTIMATES = {
 def test_solves_the_likelihood_equations_in_any_unit(name, unit):
     expected = ESTIMATES[name](AMOUNTS)
     expected["scale"] *= unit
-    assert fit_parameters(getattr(stats, name), AMOUNTS * unit) == pytest.approx(expected, rel=1e-6, abs=0)
+    assert dict(fitted(name, AMOUNTS * unit).parameters) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -58,4 +63,4 @@ def test_solves_the_likelihood_equations_in_any_unit(name, unit):
 )
 def test_refuses(name, amounts, message):
     with pytest.raises(ModelError, match=message):
-        fit_parameters(getattr(stats, name), amounts)
+        fitted(name, amounts)
