@@ -19,6 +19,20 @@ def cell(value: object, digits: int = 6) -> str:
     return str(value)
 
 
+def money(value: float, digits: int = 4) -> str:
+    """An amount for a report, to so many digits and with separators.
+
+    >>> money(442536.1), money(21.9083), money(2e6, 10), money(math.inf)
+    ('442,500', '21.91', '2,000,000', 'infinite')
+    """
+    rounded = float(f"{value:.{digits}g}")
+    return "infinite" if value == math.inf else f"{rounded:,.15g}"
+
+
+def percent(probability: float) -> str:
+    return f"{100 * probability:.6g}%"
+
+
 def supported(value: float, error: float, digits: int = 10) -> str:
     """A value with no more digits than its error supports: the error is at most one unit of the last one.
 

@@ -1,18 +1,20 @@
 """What all pictures share. Matplotlib is loaded on first use."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ide_fd.errors import ModelError
-from ide_fd.numerics.arrays import Function
+from ide_fd.numerics.arrays import Array, Function
+from ide_fd.output.cells import money
 from ide_fd.output.writing import PathName, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg")
@@ -23,7 +25,7 @@ WIDE = 200  # from the first point to the last: a linear axis would squeeze most
 
 def mark_target(ax: "Axes", target: float, capital: float) -> None:
     """Add a target probability, and the least capital that meets it, to the picture of a ruin curve."""
-    reached = f"capital {capital:.4g}" if np.isfinite(capital) else "no capital is enough"
+    reached = f"capital {money(capital)}" if np.isfinite(capital) else "no capital is enough"
     has_level = target > 0 or ax.get_yscale() == "linear"
     has_place = np.isfinite(capital) and (capital > 0 or ax.get_xscale() == "linear")
     x, y = ([capital], [target]) if has_level and has_place else ([], [])
@@ -65,9 +67,46 @@ def new_figure(width: float = 6.4, height: float = 4.8) -> "Figure":
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def one_figure(draw: Callable[["Axes"], object]) -> "Figure":
+    """A new figure with one panel, which `draw` fills."""
+    figure = new_figure()
+    draw(figure.add_subplot())
+    return figure
+
+
+def money_axis(axis: "Axis") -> None:
+    """Label an axis with separators, and few enough ticks for them to fit. Set its scale first."""
+    from matplotlib import ticker
+
+    def label(value: float, _: object) -> str:
+        is_decade = axis.get_scale() != "linear"
+        for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")) if is_decade else ():
+            if size <= value < 1e3 * size:
+                return f"{money(value / size)} {word}"
+        return money(value, 10).replace("-", "−")
+
+    if axis.get_scale() == "log":
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
+        axis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        axis.get_major_locator().set_params(**{"nbins" if axis.get_scale() == "linear" else "numticks": 6})
+    axis.set_major_formatter(ticker.FuncFormatter(label))
+
+
+def value_scale(values: Array) -> str:
+    """A logarithmic scale for positive values that spread widely, and else a linear one."""
+    known = values[np.isfinite(values)]
+    return "log" if known.size and 0 < 20 * known.min() < known.max() else "linear"
+
+
 def plain(text: str) -> str:
     """Text that Matplotlib shows as it stands. Between two dollar signs it would read a formula."""
     return text.replace("$", r"\$")
+
+
+def ruin_words(horizon: float | None) -> str:
+    return "ultimate ruin" if horizon is None else f"ruin by time {horizon:g}"
 
 
 def ruin_label(horizon: float | None) -> str:

@@ -1,18 +1,27 @@
 """The picture of a ruin curve, on the scales that suit its tail."""
 
-import re
 import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ide_fd.numerics.arrays import Array, Function
-from ide_fd.output.plots import MARGIN, plain
+from ide_fd.output.plots import CAPITAL, MARGIN, money_axis, plain, ruin_label, ruin_words
 from ide_fd.output.ranges import MOST_DECADES
 from ide_fd.quantities.ruin.tail import Tail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def name_axes(ax: "Axes", horizon: float | None) -> None:
+    """Give the picture its title and labels, which for curves of several horizons name none."""
+    title, label = f"Probability of {ruin_words(horizon)}", ruin_label(horizon)
+    if ax.lines and ax.get_ylabel() != label:
+        title, label = "Probability of ruin", ruin_label(None)
+    if not ax.lines or ax.get_title().startswith(("Probability of", "Ruin is")):  # a user's own title stays
+        ax.set_title(title, fontsize="medium")
+    ax.set(xlabel=CAPITAL, ylabel=label)
 
 
 def draw_ruin(ax: "Axes", ruin: Function, tail: Tail, extent: tuple[float, float], label: str) -> None:
@@ -22,17 +31,18 @@ def draw_ruin(ax: "Axes", ruin: Function, tail: Tail, extent: tuple[float, float
     u = np.geomspace(bend / 10, end, 400) if is_heavy else np.linspace(0, end, 400)
     values = ruin(u)
     (line,) = ax.plot(u, values, lw=2, label=label)
-    if is_first:
-        ax.set(xscale="log" if is_heavy else "linear", yscale="log" if 0 < values[-1] < values[0] / 10 else "linear")
+    # Among several curves, one that needs a logarithmic scale gets it: the others can be read on it too.
+    if is_heavy or is_first:
+        ax.set_xscale("log" if is_heavy else "linear")
+    if (falls := 0 < values[-1] < values[0] / 10) or is_first:
+        ax.set_yscale("log" if falls else "linear")
     if (asymptote := tail.asymptote(u)) is not None:
         # Drawn only near the curve's range, or a power's pole at 0 would set the scale.
         near = (asymptote <= min(3 * values[0], 1.2)) & (asymptote >= values[-1] / 3)
         name = "asymptote" if 0.5 < asymptote[-1] / values[-1] < 2 else "asymptote, which ψ nears only further out"
         if near.sum() > 1:
             ax.plot(u[near], asymptote[near], "--", color=line.get_color(), lw=1, label=name if is_first else None)
-    # One curve's tail is no title for several.
-    formula = re.sub(r"u\^−([\d.e+-]+)", r"$u^{-\1}$", _wrapped(tail.describe()))
-    ax.set_title(formula if is_first else "", fontsize="medium")
+    money_axis(ax.xaxis)
     ax.legend(loc="lower left" if is_first else "best")
 
 
@@ -62,7 +72,7 @@ def draw_flat(ax: "Axes", level: float, error: float, certain_ruin: str | None, 
         return
     if certain_ruin:
         title = "Ruin is certain: ψ = 1 for every capital"
-        ax.text(0.5, 0.5, _wrapped(certain_ruin, 55), ha="center", va="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, plain(textwrap.fill(certain_ruin, 55)), ha="center", va="center", transform=ax.transAxes)
     elif level == error == 0:
         title = "Ruin is impossible: ψ = 0 for every capital"
     else:
@@ -71,7 +81,3 @@ def draw_flat(ax: "Axes", level: float, error: float, certain_ruin: str | None, 
         ax.plot([0, 1], [level, level], lw=2)
     ax.set(xlim=(0, 1), xticks=[0], ylim=(-0.05, 1.05))
     ax.set_title(title, fontsize="medium")
-
-
-def _wrapped(text: str, width: int = 70) -> str:
-    return plain(textwrap.fill(text, width))
