@@ -19,7 +19,7 @@ def drawn(model, **settings):
 def test_an_exponential_tail_is_straight_in_any_unit(unit):
     _, ax = drawn(RiskModel(loading=0.25, claims=Jumps(1, stats.expon(scale=unit))))
     assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["ψ by fd", "asymptote"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["ultimate ruin", "asymptote"]
     for line in ax.lines:
         u, ruin = line.get_data()
         np.testing.assert_allclose(ruin, 0.8 * np.exp(-0.2 * u / unit), rtol=0.01)  # Lundberg's formula
@@ -39,7 +39,7 @@ def test_an_asymptote_that_is_still_far_off_says_so():
     curve, asymptote = ax.lines
     assert asymptote.get_ydata()[-1] > 10 * curve.get_ydata()[-1]
     assert "further out" in asymptote.get_label()
-    assert "$u^{-20.875}$" in ax.get_title()
+    assert ax.get_title() == "Probability of ultimate ruin"
 
 
 @pytest.mark.parametrize(

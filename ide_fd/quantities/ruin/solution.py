@@ -14,10 +14,10 @@ from ide_fd.core.solve import DIRECT_METHODS, solve_problem
 from ide_fd.core.tolerance import TINY, Tolerance, warn_of
 from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
-from ide_fd.output.plots import CAPITAL, axes, ruin_label
+from ide_fd.output.plots import axes, ruin_words
 from ide_fd.output.ranges import LADDER, spanning
 from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
-from ide_fd.quantities.ruin.picture import draw_flat, draw_ruin, drawn_extent
+from ide_fd.quantities.ruin.picture import draw_flat, draw_ruin, drawn_extent, name_axes
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
 from ide_fd.quantities.ruin.tail import Tail, tail_of
 from ide_fd.risk.model import RiskModel
@@ -103,8 +103,8 @@ class RuinSolution(BaseSolution):
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw ψ and its asymptote on the scales that suit its tail, and return the axes."""
-        ax, label = axes(ax), self._label(label, f"ψ by {self.method}")
-        ax.set(xlabel=CAPITAL, ylabel=ruin_label(self.horizon))
+        ax, label = axes(ax), self._label(label, ruin_words(self.horizon))
+        name_axes(ax, self.horizon)
         if self.tail.kind == "safe level":
             extent = 0.0, 1.1 * self.capital(0)
         else:
