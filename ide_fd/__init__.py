@@ -17,10 +17,12 @@ from ide_fd.quantities.ruin.solve import solve
 from ide_fd.risk.laws import Layer, Mixture, PhaseType, Sample
 from ide_fd.risk.model import Investment, Jumps, RiskModel
 from ide_fd.risk.reinsurance import Reinsurance
+from ide_fd.studies.bootstrap import bootstrap
 from ide_fd.studies.budget import error_budget
 from ide_fd.studies.compare import compare
 from ide_fd.studies.convergence import convergence
 from ide_fd.studies.discretize import discretize
+from ide_fd.studies.fits import fit
 from ide_fd.studies.sweep import sweep
 
 __version__ = "1.1.0"
@@ -44,11 +46,13 @@ __all__ = [
     "Sample",
     "Solution",
     "best_share",
+    "bootstrap",
     "compare",
     "convergence",
     "discretize",
     "dividends",
     "error_budget",
+    "fit",
     "gerber_shiu",
     "load_model",
     "simulate",

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, print_result, steady_interrupts, tell
 from ide_fd.cli.parser import parser
-from ide_fd.cli.report import Answer
+from ide_fd.cli.report import Answer, WithOrigin
 from ide_fd.errors import ModelError
 from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
 from ide_fd.output.tables import Tabular
 from ide_fd.output.writing import check_writable, write_whole
+from ide_fd.risk.model import sources
 
 __all__ = ["main"]
 
@@ -57,15 +58,18 @@ def _run(options: Namespace) -> int:
         warnings.simplefilter("always", UserWarning)
         with Progress("reading", delay_in_log=5):  # loading scipy alone may take a second, which is no news for a log
             model = load_model(options.model)
+        _check_overwriting(options, {source.file: f"the claim file {source.file}" for source in sources(model)})
         with Progress(options.command) as progress:
             answer: Answer = getattr(commands, options.command.replace("-", "_"))(model, options, progress)
         try:
-            _deliver(answer.table, options.format, options.output)
+            _deliver(WithOrigin(answer.table, model), options.format, options.output)
             if options.plot and answer.status != INTERRUPTED:
                 save_figure(answer.figure(), options.plot)
         finally:
             for message in dict.fromkeys(str(warning.message) for warning in caught):
                 tell(f"warning: {message}")
+    if 0.5 < (target := getattr(options, "target", None) or 0) < 1:
+        tell(f"hint: --target is the probability of ruin. For {100 * target:.10g}% survival, give {1 - target:.10g}")
     if answer.message:
         tell(answer.message)
     return answer.status
@@ -83,16 +87,24 @@ def _deliver(table: Tabular, form: str | None, output: str | None) -> None:
 
 def _check_files(options: Namespace) -> None:
     """Refuse now what would fail, or do harm, after the work is done."""
-    taken = {options.model: "the model file"}
     if options.plot is not None:
         picture_format(options.plot)
+    for path in (options.output, options.plot):
+        if path is not None:
+            check_writable(path)
+    _check_overwriting(options, {options.model: "the model file"})
+    if remedy := _NOT_TEXT.get(ending := Path(options.output or "").suffix[1:].lower()):
+        raise ModelError(f"--output {options.output} would hold plain text, not the format .{ending}: {remedy}")
+
+
+def _check_overwriting(options: Namespace, taken: dict[str, str]) -> None:
+    """Refuse an output that is one of the files in `taken`, which says what each is."""
     for flag, path in (("--output", options.output), ("--plot", options.plot)):
         if path is None:
             continue
-        check_writable(path)
         for other, use in taken.items():
-            if os.path.realpath(path) == os.path.realpath(other):
+            # Only the file system knows of hard links, and of names that differ in case alone.
+            both_exist = Path(path).is_file() and Path(other).is_file()
+            if Path(path).samefile(other) if both_exist else os.path.realpath(path) == os.path.realpath(other):
                 raise ModelError(f"{flag} {path} would overwrite {use}: give another name")
         taken[path] = f"the file of {flag}"
-    if remedy := _NOT_TEXT.get(ending := Path(options.output or "").suffix[1:].lower()):
-        raise ModelError(f"--output {options.output} would hold plain text, not the format .{ending}: {remedy}")

@@ -10,8 +10,11 @@ from ide_fd.errors import ModelError
 
 
 @contextmanager
-def dask_client(address: str) -> Iterator[Any]:
-    """A client of the scheduler at `address`. Dask's own settings apply, such as its time to wait for an answer."""
+def dask_client(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`, if there is one. Dask's own settings apply, such as its time to wait."""
+    if address is None:
+        yield None
+        return
     try:
         from distributed import Client
     except ImportError:

@@ -4,24 +4,25 @@ import math
 import secrets
 from argparse import Namespace
 from collections.abc import Iterable
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import ide_fd
 from ide_fd.cli import capitals
 from ide_fd.cli.cluster import dask_client
 from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
+from ide_fd.cli.ranking import ranking
 from ide_fd.cli.report import Answer, Report, curve, one_panel
 from ide_fd.core.solution import Solution
 from ide_fd.errors import ModelError
-from ide_fd.output.cells import cell, supported, with_errors
-from ide_fd.output.plots import mark_target, ruin_label
+from ide_fd.output.cells import cell, money, supported, with_errors
+from ide_fd.output.plots import mark_target, ruin_label, ruin_words
 from ide_fd.output.ranges import up_to
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.risk.model import RiskModel
+from ide_fd.studies.outcome import FAILED
 from ide_fd.studies.sweep import SweepInterrupted
 from ide_fd.studies.sweep import sweep as run_sweep
-from ide_fd.studies.sweep_table import FAILED, check_drawable, trouble
+from ide_fd.studies.sweep_table import check_drawable, trouble
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +76,9 @@ def simulate(model: RiskModel, options: Namespace, progress: Progress) -> Answer
 
     about = {"paths": estimate.paths, "seed": seed, "horizon": options.horizon}
     report = Report(estimate.columns(), about, _summary(model, **about), cells)
-    return Answer(report, one_panel(draw, ruin_label(options.horizon)))
+    return Answer(
+        report, one_panel(draw, ruin_label(options.horizon), f"Simulated probability of {ruin_words(options.horizon)}")
+    )
 
 
 def gerber_shiu(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
@@ -113,7 +116,9 @@ def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answ
     summary = _summary(model, horizon=options.horizon, shares=f"from {bounds[0]:g} to {bounds[1]:g}")
     summary.append(("accuracy", _accuracy(converged, options)))
     report = Report(data, {"bounds": bounds, "horizon": options.horizon, "converged": converged}, summary, cells)
-    title = _title(shares=f"from {bounds[0]:g} to {bounds[1]:g}", horizon=options.horizon)
+    title = _title(
+        "the share that makes ruin least likely", shares=f"from {bounds[0]:g} to {bounds[1]:g}", horizon=options.horizon
+    )
     # No line: between two capitals the best share can be far from straight.
     return Answer(report, one_panel(lambda ax: ax.plot(u, shares, "o"), "best share in the risky asset", title))
 
@@ -124,9 +129,9 @@ def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
         raise ModelError("--vary names a parameter twice: list all its values at once, as in premium=1.1,1.2")
     if options.plot:
         check_drawable(len(parameters))
-    u = options.capital or capitals.three(model, options.horizon)
-    settings = _given(options, "jobs", "method", "rtol", "atol", "horizon")
-    with nullcontext() if options.scheduler is None else dask_client(options.scheduler) as executor:
+    u = options.capital or (capitals.three(model, options.horizon) if options.target is None else None)
+    settings = _given(options, "jobs", "method", "rtol", "atol", "horizon", "target")
+    with dask_client(options.scheduler) as executor:
         try:
             table = run_sweep(model, parameters, u, executor, progress=progress, **settings)
         except SweepInterrupted as stop:
@@ -136,6 +141,18 @@ def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
     if (table.status == FAILED).all():
         return Answer(table, table.figure, NO_RESULT, f"error: {failures}")
     return Answer(table, table.figure, message=failures and f"warning: {failures}")
+
+
+def fit(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    return ranking(model, options, progress)
+
+
+def bootstrap(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    u = options.capital or capitals.spanning_ruin(model, options.horizon, least=min(options.target or 1, 1e-3))
+    settings = _given(options, "resamples", "seed", "target", "horizon", "level", "jobs")
+    with dask_client(options.scheduler) as executor:
+        spread = ide_fd.bootstrap(model, u, executor=executor, progress=progress, **settings)
+    return Answer(spread, spread.figure)
 
 
 def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
@@ -178,11 +195,14 @@ def _values(
     data, cells = _rows(u, "value", value(u), value.error(u))
     summary = [*_summary(model, **terms), ("value", label), ("accuracy", _accuracy(value.converged, options))]
     report = Report(data, terms | {"converged": value.converged}, summary, cells)
-    return Answer(report, curve(value, u, label, _title(**terms)))
+    return Answer(report, curve(value, u, label, _title(label, **terms)))
 
 
-def _title(**terms: object) -> str:
-    return ", ".join(f"{name}: {cell(term, 10)}" for name, term in terms.items() if term is not None)
+def _title(subject: str, **terms: object) -> str:
+    texts = {name: money(term, 10) if isinstance(term, float) else term for name, term in terms.items()}
+    return f"{subject.capitalize()}\n" + ", ".join(
+        f"{name}: {text}" for name, text in texts.items() if text is not None
+    )
 
 
 def _summary(model: RiskModel, **terms: object) -> list[tuple[str, str]]:

@@ -45,6 +45,8 @@ def parser() -> argparse.ArgumentParser:
         ("dividends", "the expected present value of the dividends above a barrier", _dividends),
         ("best-share", "the share in the risky asset that makes ruin least likely", _best_share),
         ("sweep", "the probability of ruin over a grid of parameters", _sweep),
+        ("fit", "laws fitted to the observed claims, ranked, with the capital under each", _fit),
+        ("bootstrap", "the sampling error of the probability of ruin, and of the capital", _bootstrap),
         ("converge", "the error and the observed order on a ladder of grids", _converge),
         ("compare", "every method that applies, side by side", _horizon),
     ):
@@ -62,9 +64,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _solve(command: argparse.ArgumentParser) -> None:
     _capital(command)
-    command.add_argument(
-        "--target", type=probability, metavar="P", help="also find the least capital with a ruin probability of P"
-    )
+    _target(command)
     _horizon(command)
     _method(command)
     _tolerance(command)
@@ -74,7 +74,7 @@ def _simulate(command: argparse.ArgumentParser) -> None:
     _capital(command)
     _horizon(command)
     command.add_argument("--paths", type=whole, default=100_000, metavar="N", help="default: 100000")
-    command.add_argument("--seed", type=whole, metavar="N", help="default: a new one, which is printed")
+    _seed(command)
 
 
 def _gerber_shiu(command: argparse.ArgumentParser) -> None:
@@ -108,15 +108,38 @@ def _sweep(command: argparse.ArgumentParser) -> None:
         nargs="+",
         required=True,
         metavar="PATH=VALUES",
-        help="as investment.share=0.1:1:10 (start:stop:count) or claims.rate=1,2,5; repeat it for a grid",
+        help="as investment.share=0.1:1:10 (start:stop:count) or horizon=1,2,5; repeat it for a grid",
     )
-    _capital(command, "three round values")
-    workers = command.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=whole, metavar="N", help="use N local processes")
-    workers.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster there")
+    _capital(command, "three round values, or 0 with --target")
+    _target(command)
+    _workers(command)
     _horizon(command)
     _method(command)
     _tolerance(command)
+
+
+def _fit(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--families", action="extend", nargs="+", metavar="NAME", help="of scipy.stats (default: eleven usual ones)"
+    )
+    command.add_argument(
+        "--above", type=amount, metavar="T", help="fit only the amounts above T (default: the model's)"
+    )
+    command.add_argument("--censored", type=real, metavar="L", help="the policy limit (default: the model's)")
+    command.add_argument(
+        "--target", type=probability, default=0.005, metavar="P", help="the ruin probability (default: 0.005)"
+    )
+    _horizon(command)
+
+
+def _bootstrap(command: argparse.ArgumentParser) -> None:
+    _capital(command)
+    _target(command)
+    _horizon(command)
+    command.add_argument("--resamples", type=whole, default=200, metavar="N", help="default: 200")
+    command.add_argument("--level", type=probability, default=0.9, metavar="P", help="of the interval (default: 0.9)")
+    _seed(command)
+    _workers(command)
 
 
 def _converge(command: argparse.ArgumentParser) -> None:
@@ -142,6 +165,22 @@ def _capital(
     command.add_argument(
         "--capital", type=kind, action="extend", nargs="+", metavar="U", help=f"initial capitals (default: {default})"
     )
+
+
+def _target(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--target", type=probability, metavar="P", help="also find the least capital with a ruin probability of P"
+    )
+
+
+def _seed(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--seed", type=whole, metavar="N", help="default: a new one, which is printed")
+
+
+def _workers(command: argparse.ArgumentParser) -> None:
+    workers = command.add_mutually_exclusive_group()
+    workers.add_argument("--jobs", type=whole, metavar="N", help="use N local processes")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster there")
 
 
 def _horizon(command: argparse.ArgumentParser) -> None:

@@ -3,12 +3,14 @@
 import shutil
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ide_fd.output.cells import aligned
-from ide_fd.output.plots import CAPITAL, axes, draw_function, new_figure
+from ide_fd.output.plots import CAPITAL, axes, draw_function, money_axis, one_figure
 from ide_fd.output.tables import Tabular
+from ide_fd.risk.model import RiskModel, gross_and_net, sources
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,32 +44,59 @@ class Report(Tabular):
     def facts(self) -> dict[str, object]:
         return self.about
 
-    def to_csv(self, path: Any = None) -> str:
-        rows = len(self.data["capital"])
-        wide = replace(self, data=self.data | {name: [self.about[name]] * rows for name in self.repeated})
-        return Tabular.to_csv(wide, path)
+    def _repeated(self) -> tuple[str, ...]:
+        return self.repeated
 
     def __str__(self) -> str:
-        indent = max(len(label) for label, _ in self.summary) + 2
-        width = max(shutil.get_terminal_size((120, 0)).columns - indent, 40)
-        lines = [
-            label.ljust(indent) + f"\n{' ' * indent}".join(textwrap.wrap(text, width, break_on_hyphens=False))
-            for label, text in self.summary
-        ]
-        return "\n\n".join(filter(None, ["\n".join(lines), aligned(self.cells), self.conclusion]))
+        return "\n\n".join(filter(None, [_listed(self.summary), aligned(self.cells), self.conclusion]))
+
+
+@dataclass(frozen=True)
+class WithOrigin(Tabular):
+    """Any command's table, together with what was read from claim files and what the reinsurance does."""
+
+    table: Tabular
+    model: RiskModel
+
+    def columns(self) -> dict[str, list[Any]]:
+        return self.table.columns()
+
+    def facts(self) -> dict[str, object]:
+        facts, model = dict(self.table.facts()), self.model
+        if read := sources(model):
+            facts["sources"] = list(map(asdict, read))
+        if model.reinsurance:
+            facts["reinsurance"] = asdict(model.reinsurance) | {"price": model._price} | gross_and_net(model)
+        return facts
+
+    def _repeated(self) -> tuple[str, ...]:
+        return self.table._repeated()
+
+    def __str__(self) -> str:
+        """A report has the model's summary already. A study gets it if the model holds data or a treaty."""
+        if isinstance(self.table, Report) or not (sources(self.model) or self.model.reinsurance):
+            return str(self.table)
+        return f"{_listed(self.model.describe())}\n\n{self.table}"
+
+
+def _listed(summary: list[tuple[str, str]]) -> str:
+    indent = max(len(label) for label, _ in summary) + 2
+    width = max(shutil.get_terminal_size((120, 0)).columns - indent, 40)
+    wrap = partial(textwrap.wrap, width=width, break_on_hyphens=False, break_long_words=False)
+    return "\n".join(label.ljust(indent) + f"\n{' ' * indent}".join(wrap(text)) for label, text in summary)
 
 
 def one_panel(draw: Callable[["Axes"], object], label: str | None = None, title: str = "") -> Callable[[], "Figure"]:
     """A figure on demand, of something against the capital."""
 
-    def figure() -> "Figure":
-        ax = axes((whole := new_figure()).add_subplot())
-        ax.set(xlabel=CAPITAL, ylabel=label)
+    def panel(ax: "Axes") -> None:
+        axes(ax).set(xlabel=CAPITAL, ylabel=label)
         ax.set_title(title, fontsize="medium")
         draw(ax)
-        return whole
+        if ax.get_xlabel() == CAPITAL and len(ax.get_xticks()) > 1:
+            money_axis(ax.xaxis)
 
-    return figure
+    return partial(one_figure, panel)
 
 
 def curve(function: Callable[[Any], Any], capital: list[float], label: str, title: str) -> Callable[[], "Figure"]:

@@ -29,6 +29,9 @@ class Tabular(Displayed, ABC):
     def to_csv(self, path: PathName | None = None) -> str:
         """The columns as CSV, with every digit; a missing value is empty. Also written to `path`, if one is given."""
         columns, text = self.columns(), io.StringIO()
+        columns = columns | {
+            name: [self.facts()[name]] * len(next(iter(columns.values()))) for name in self._repeated()
+        }
         rows = ([None if is_missing(value) else value for value in row] for row in zip(*columns.values(), strict=True))
         csv.writer(text, lineterminator="\n").writerows([columns, *rows])
         return _deliver(text.getvalue(), path)
@@ -42,6 +45,10 @@ class Tabular(Displayed, ABC):
     def to_frame(self) -> Any:
         """The columns as a `pandas.DataFrame`, with the facts as its `attrs`."""
         return frame(self.columns(), self.facts())
+
+    def _repeated(self) -> tuple[str, ...]:
+        """The facts that CSV must not lose, and so gives as columns."""
+        return ()
 
     def _facts(self) -> dict[str, object]:
         return self.facts()

@@ -23,8 +23,7 @@ def with_parameters(model: RiskModel, changes: Changes) -> RiskModel:
     """A copy of `model` with new values at some of its `parameter_paths`. A premium displaces a loading, and back."""
     known = parameter_paths(model)
     for path in changes:
-        if path not in known:
-            raise ModelError(f"the model has no parameter {path!r:.80}: {_advice(model, str(path)[:200], known)}")
+        check_path(model, path, known)
     parts = {key: value for key, value in changes.items() if "." not in key}
     if "premium" in parts or "loading" in parts:
         parts = {"premium": None, "loading": None, "_before": None} | parts
@@ -51,6 +50,12 @@ def parameter_paths(model: RiskModel) -> list[str]:
         if part:
             paths += [f"{name}.{field.name}" for field in fields(part)]
     return paths
+
+
+def check_path(model: RiskModel, path: str, known: list[str]) -> None:
+    """Refuse a path that is not `known`, and suggest the nearest."""
+    if path not in known:
+        raise ModelError(f"the model has no parameter {path!r:.80}: {_advice(model, str(path)[:200], known)}")
 
 
 def _advice(model: RiskModel, path: str, known: list[str]) -> str:

@@ -8,36 +8,60 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from ide_fd.errors import ModelError, whole_number
 
 T = TypeVar("T")
 
 LARGEST_BATCH = 50  # a batch of default solves then takes a fraction of a second, which is all that Ctrl-C loses
 
 
-def results(
-    task: Callable[[int], T], count: int, executor: Executor | None, jobs: int
-) -> Generator[tuple[int, T | Exception], None, None]:
-    """Yield (i, task(i)) for each i below `count` as it finishes, or (i, the reason why its batch was lost).
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: on an executor, on so many local processes, or here."""
 
-    Closing the generator withdraws the work that is left.
-    """
-    # Batches grow as the root of the count: few enough to be cheap to send, and enough to keep all workers busy.
-    size = min(math.ceil(math.sqrt(count) / 2), LARGEST_BATCH)
-    batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    futures: dict[Future[list[T]], range] = {}
-    if executor is not None:
-        try:
-            yield from _gathered(task, batches, executor, futures)
-        finally:
-            for future in futures:
-                future.cancel()
-    elif min(jobs, len(batches)) > 1:
-        with _processes(min(jobs, len(batches))) as pool:
-            yield from _gathered(task, batches, pool, futures)
-    else:
-        yield from enumerate(map(task, range(count)))
+    executor: Executor | None
+    jobs: int
+
+    @classmethod
+    def checked(cls, executor: Any, jobs: object, progress: object) -> "Workers":
+        """From a user's arguments."""
+        if not (progress is None or callable(progress)):
+            raise ModelError(f"progress is {progress!r:.60}: give a function of (done, total)")
+        count = whole_number("jobs", jobs, at_least=1, at_most=max(61, os.cpu_count() or 1))  # Windows allows 61
+        if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
+            executor = executor.get_executor(pure=False)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ModelError(
+                f"executor is {executor!r:.60}: give a concurrent.futures executor, or jobs=N for N processes"
+            )
+        if executor is not None and count > 1:
+            raise ModelError("executor and jobs are both given: keep one, since an executor has its own workers")
+        return cls(executor, count)
+
+    def results(self, task: Callable[[int], T], count: int) -> Generator[tuple[int, T | Exception], None, None]:
+        """Yield (i, task(i)) for each i below `count` as it finishes, or (i, the reason why its batch was lost).
+
+        Closing the generator withdraws the work that is left.
+        """
+        # Batches grow as the root of the count: few enough to be cheap to send, and enough to keep all workers busy.
+        size = min(math.ceil(math.sqrt(count) / 2), LARGEST_BATCH)
+        batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
+        futures: dict[Future[list[T]], range] = {}
+        if self.executor is not None:
+            try:
+                yield from _gathered(task, batches, self.executor, futures)
+            finally:
+                for future in futures:
+                    future.cancel()
+        elif min(self.jobs, len(batches)) > 1:
+            with _processes(min(self.jobs, len(batches))) as pool:
+                yield from _gathered(task, batches, pool, futures)
+        else:
+            yield from enumerate(map(task, range(count)))
 
 
 def _gathered(

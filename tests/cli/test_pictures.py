@@ -16,8 +16,10 @@ def drawn(run, monkeypatch):
 
 
 def test_titles_give_the_terms(drawn):
-    assert drawn("gerber-shiu model.toml --penalty deficit").get_title() == "discount: 0, penalty: deficit"
-    assert drawn("dividends model.toml --barrier 5 --discount 0.1").get_title() == "barrier: 5, discount: 0.1"
+    title = drawn("gerber-shiu model.toml --penalty deficit").get_title()
+    assert title == "Expected discounted penalty at ruin\ndiscount: 0, penalty: deficit"
+    title = drawn("dividends model.toml --barrier 5000 --discount 0.1").get_title()
+    assert title == "Expected present value of the dividends\nbarrier: 5,000, discount: 0.1"
 
 
 def test_best_shares_are_not_joined(drawn):

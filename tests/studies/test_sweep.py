@@ -15,7 +15,7 @@ from scipy import stats
 from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, RiskModel, solve
 from ide_fd.output.plots import new_figure
 from ide_fd.quantities.ruin.solve import ruin_solution
-from ide_fd.studies import sweep as module
+from ide_fd.studies import outcome as module
 from ide_fd.studies.sweep import sweep
 
 MODEL = RiskModel(loading=0.2, claims=Jumps(1, stats.expon()))

@@ -47,6 +47,14 @@ class Exceedances:
             found.append((values, np.bincount(slots, self.weights[chosen])))
         return found
 
+    @cached_property
+    def survival(self) -> tuple[Array, Array]:
+        """The distinct amounts, and Kaplan and Meier's estimate of the probability of more than each."""
+        values, slots = np.unique(self.amounts, return_inverse=True)
+        at_risk = np.cumsum(np.bincount(slots, self.weights)[::-1])[::-1]
+        passing = np.append(at_risk[1:], 0) + np.bincount(slots, self.weights * self.censored)
+        return values, np.cumprod(passing / at_risk)
+
     def quantiles(self, levels: Array) -> Array:
         shares = np.cumsum(self.weights)
         return np.asarray(self.amounts[np.searchsorted(shares[:-1], levels * shares[-1])])

@@ -1,0 +1,111 @@
+"""One model among many, as sweeps, the bootstrap and the ranking of fits solve it: a row, and never an exception."""
+
+import math
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ide_fd.core.tolerance import Tolerance
+from ide_fd.errors import AccuracyWarning, ModelError, number
+from ide_fd.numerics.arrays import Array
+from ide_fd.quantities.ruin.solve import ruin_solution
+from ide_fd.risk.model import RiskModel
+
+OK, INACCURATE, FAILED, UNFINISHED = "ok", "inaccurate", "failed", "unfinished"
+
+# The warning filters and the number of BLAS threads belong to the whole process, so its threads take turns.
+_TURN = threading.RLock()
+
+
+class Outcome(NamedTuple):
+    """One model's result: ψ at every capital, and the capital for the target."""
+
+    status: str
+    reason: str
+    ruin: Array | float = math.nan
+    error: Array | float = math.nan
+    target_capital: float = math.nan
+    target_error: float = math.nan
+    certain_ruin: bool = False
+
+    @classmethod
+    def of_failure(cls, error: Exception) -> "Outcome":
+        reason = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+        return cls(FAILED, " ".join(reason.split()).removesuffix(":"))
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked of each model. `target_error` asks for the error of the target's capital too."""
+
+    capital: Array
+    target: float | None
+    horizon: float | None
+    tolerance: Tolerance
+    method: str = "auto"
+    target_error: bool = True
+
+    def put_to(self, build: Callable[[], RiskModel]) -> Outcome:
+        """The outcome for the model that `build` makes, which may itself fail."""
+        with _alone_and_quiet():
+            try:
+                return self._answer(build())
+            except Exception as error:
+                return Outcome.of_failure(error)
+
+    def _answer(self, model: RiskModel) -> Outcome:
+        solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method)
+        reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
+        needed = error = math.nan
+        if self.target is not None:
+            needed = solution.capital(self.target)
+            if math.isinf(needed):
+                reason = reason or "no capital within the range of floats is enough"
+            elif self.target_error:
+                error = solution._capital_error(self.target, needed)
+        ruin, status = solution.ruin(self.capital), OK if solution.converged else INACCURATE
+        return Outcome(status, reason, ruin, solution.error(self.capital), needed, error, bool(solution.certain_ruin))
+
+
+def fit_for(target: float | None, tolerance: Tolerance) -> Tolerance:
+    """The tolerance, with an atol so small that the target is not lost in it."""
+    if not target:
+        return tolerance
+    return Tolerance(tolerance.rtol, min(tolerance.atol, max(tolerance.rtol, 1e-5) * target))
+
+
+def checked_target(target: object) -> float | None:
+    probability = None if target is None else number("target", target, at_least=0)
+    if probability and probability > 1:
+        raise ModelError(f"target is {probability:g}: give a probability from 0 to 1, such as 0.005 for 0.5%")
+    return probability
+
+
+def checked_numbers(name: str, values: Any) -> Array:
+    """A number or a list of them, as an array."""
+    entries = np.atleast_1d(np.array(list(values) if isinstance(values, Iterator) else values, dtype=object))
+    if entries.ndim > 1 or not entries.size:
+        raise ModelError(f"{name} is {values!r:.60}: give a list of one number or more")
+    return np.array([number(f"a value of {name}", entry, infinite=True) for entry in entries])
+
+
+@contextmanager
+def _alone_and_quiet() -> Iterator[None]:
+    """One BLAS thread, so that workers do not fight for the cores, and no warning that the row will carry anyway."""
+    with _TURN, _thread_pools().limit(limits=1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        yield
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which is found only once it is loaded
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
