@@ -1,6 +1,5 @@
 """The command `fit`: the ranking of the laws, with the capital under each."""
 
-import math
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ from ide_fd.cli.console import NO_RESULT, Progress
 from ide_fd.cli.report import Answer, Report
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, warn
-from ide_fd.output.cells import cell, money
+from ide_fd.output.cells import cell, plain_money
 from ide_fd.output.plots import ruin_words
 from ide_fd.quantities.ruin.solve import checked_horizon
 from ide_fd.risk.laws.fitted import Observations
@@ -53,7 +52,7 @@ def ranking(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
     found = [outcomes.get(name, Outcome("", "")) for name in columns["family"]]
     columns["target_capital"] = [outcome.target_capital for outcome in found]
     columns["reason"] = [own or outcome.reason for own, outcome in zip(columns["reason"], found, strict=True)]
-    cells["capital"] = [_supported(outcome) for outcome in found]
+    cells["capital"] = [plain_money(outcome.target_capital, outcome.target_error, DIGITS) for outcome in found]
     cells["parameters"] = cells.pop("parameters")  # words come last
 
     about = fits.facts() | {"premium": model.premium, "target": options.target, "horizon": question.horizon}
@@ -76,14 +75,6 @@ def _observed_claims(model: RiskModel, path: str) -> tuple[Jumps, Observed]:
 def _add_row(columns: dict[str, list[Any]], blank: object, **entries: object) -> None:
     for name, column in columns.items():
         column.append(entries.get(name, blank))
-
-
-def _supported(outcome: Outcome) -> str:
-    needed, error = outcome.target_capital, outcome.target_error
-    if not 0 < needed < math.inf:
-        return cell(needed)
-    digits = int(np.clip(math.log10(needed / (error or needed * 1e-9)), 1, DIGITS))
-    return money(needed, digits).replace(",", "") if needed < 1e12 else cell(needed, digits)
 
 
 def _summary(model: RiskModel, about: dict[str, Any]) -> list[tuple[str, str]]:

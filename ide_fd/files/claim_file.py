@@ -143,23 +143,28 @@ def _check_rows(amounts: Array, records: Records, layout: Layout, grid: Grid, no
     """Refuse totals, and name the other rows that may be no claims."""
     numbers, cells, kinds = records.numbers, records.columns[layout.index], cell_kinds(records, layout.index)
     if totals := find_totals(amounts, records, kinds, grid.top):
-        first, *more = totals
-        likewise = f", and so {'does' if len(more) == 1 else 'do'} {rows_named([numbers[at] for at in more])}"
+        first = totals[0]
         raise ModelError(
             f"row {numbers[first]} holds {shown(cells[first])}, which looks like a total of other rows"
-            f"{likewise if more else ''}: delete every total, or if it is a claim, move it among the others"
+            f"{_likewise(totals, numbers, 'and so')}: delete every total, or if it is a claim, move it among the others"
         )
     if odd := sorted({*odd_rows(records, layout.index, kinds), *find_figures(amounts)}):
         notify(
-            f"{rows_named([numbers[at] for at in odd])} may hold a summary figure, and was read as a claim: row "
-            f"{numbers[odd[0]]} holds {shown(', '.join(filter(None, records.row(odd[0]))))}, unlike the others. "
-            "Delete what is no claim, and complete what is one"
+            f"row {numbers[odd[0]]} holds {shown(', '.join(filter(None, records.row(odd[0]))))}, which does not look "
+            f"like the claims{_likewise(odd, numbers, 'nor')}: it was read as one, so delete it if it is a summary "
+            "figure, or else complete it"
         )
     if hidden := [number for number in numbers if number in grid.hidden] if grid.hidden else []:
         notify(
             f"{len(hidden):,} hidden or filtered row{'s were' if len(hidden) > 1 else ' was'} read too "
             f"({rows_named(hidden)}): choose the rows with where, or show them all in the workbook"
         )
+
+
+def _likewise(indices: list[int], numbers: Sequence[int], link: str) -> str:
+    """A clause that names the rows after the first, if there are any."""
+    more = [numbers[at] for at in indices[1:]]
+    return f", {link} {'does' if len(more) == 1 else 'do'} {rows_named(more)}" if more else ""
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,13 @@ def cell_kinds(records: Records, index: int) -> Array:
 
 
 def odd_rows(records: Records, index: int, kinds: Array) -> list[int]:
-    """The records that break a habit of their table, such as a word or a gap where every other row has a date."""
+    """The records that break a habit of their table, such as a word or a gap where every other row has a date.
+
+    Columns that the model reads are left out: they are checked cell by cell, and a limit may be "unlimited".
+    """
     count = len(kinds)
     usual = [int(np.bincount(column).argmax()) for column in kinds.T]
-    used = [column for column, kind in enumerate(usual) if kind != BLANK]
+    used = [k for k, kind in enumerate(usual) if kind != BLANK and k + (k >= index) not in records.columns]
     if not used:
         return []
     breaks = np.zeros((count, len(used)), bool)
@@ -56,7 +59,7 @@ def odd_rows(records: Records, index: int, kinds: Array) -> list[int]:
     odd = _at_the_ends(breaks[:, 0] | (2 * breaks.sum(axis=1) > len(used)))
     odd |= breaks.all(axis=1) & (len(used) > 1)
     leading = used[0] + (used[0] >= index)
-    for at in np.flatnonzero(breaks[:, 0] & (kinds[:, used[0]] == LETTERS)).tolist():
+    for at in np.flatnonzero(breaks[:, 0] & (kinds[:, used[0]] == LETTERS) & (leading == 0)).tolist():
         odd[at] |= not is_missing(cell_at(records.row(at), leading))
     if usual[used[0]] == LETTERS and (first := _first_new_label(records, leading)):
         odd[first:] |= ~(kinds[first:, used[1:]] & DIGITS).any(axis=1)  # a row with its date is a claim

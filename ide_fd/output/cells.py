@@ -29,6 +29,19 @@ def money(value: float, digits: int = 4) -> str:
     return "infinite" if value == math.inf else f"{rounded:,.15g}"
 
 
+def plain_money(value: float, error: float, digits: int) -> str:
+    """An amount for a table: to at most so many digits, and fewer if its error asks, with no needless exponent.
+
+    >>> plain_money(442536.1, 0.01, 4), plain_money(442536.1, 900, 4)
+    ('442500', '440000')
+    """
+    if value > error > 0:
+        digits = min(max(int(math.log10(value / error)), 1), digits)
+    elif error > 0:
+        return supported(value, error)
+    return money(value, digits).replace(",", "") if math.isfinite(value) else cell(value)
+
+
 def percent(probability: float) -> str:
     return f"{100 * probability:.6g}%"
 

@@ -96,14 +96,12 @@ def bootstrap(
                     progress(len(outcomes), count)
         solved = {index: outcomes[index] for index in range(count) if outcomes[index].status != FAILED}
         _check_failures(outcomes, len(solved))
-        excess = _excess_error(list(solved.values()), level)
-        again = np.array(list(solved))[excess > 1]
-        if not again.size or task.question.tolerance.rtol <= TIGHTEST.rtol:
+        rough, tolerance = _too_rough(list(solved.values()), task.question, len(capitals), level)
+        if tolerance == task.question.tolerance:
             break
-        tolerance = _floored(task.question.tolerance.times(0.1 / excess.max()))
-        task = replace(task, question=replace(asked, tolerance=tolerance), indices=again)
+        task = replace(task, question=replace(asked, tolerance=tolerance), indices=np.array(list(solved))[rough])
 
-    _warn_of_doubts(outcomes, count - len(solved), len(again))
+    _warn_of_doubts(outcomes, count - len(solved), int(rough.sum()))
     return Spread.of(question, own, list(solved.values()), count, seed, level)
 
 
@@ -166,13 +164,16 @@ def _floored(tolerance: Tolerance) -> Tolerance:
     return Tolerance(max(tolerance.rtol, TIGHTEST.rtol), max(tolerance.atol, TIGHTEST.atol))
 
 
-def _excess_error(solved: list[Outcome], level: float) -> Array:
-    """For each resample, the largest ratio of its error to what the spread deserves."""
+def _too_rough(solved: list[Outcome], asked: Question, reported: int, level: float) -> tuple[Array, Tolerance]:
+    """Which resamples have more error than the spread deserves, and a tolerance that would mend them."""
     ruin, error = np.array([outcome.ruin for outcome in solved]), np.array([outcome.error for outcome in solved])
     low, high = interval(ruin, level)
     # A few certain ruins inflate the standard error, and far out the low end is many times smaller than the high one.
-    spread = np.minimum(np.minimum(ruin.std(axis=0), high - low), np.maximum(ruin, low))
-    return np.asarray((error / np.maximum(DESERVED * spread, TIGHTEST.allowed(ruin))).max(axis=1))
+    size = np.maximum(ruin, np.append(low[:reported], [asked.target] * (len(low) - reported)))
+    allowed = np.maximum(DESERVED * np.minimum(np.minimum(ruin.std(axis=0), high - low), size), TIGHTEST.allowed(ruin))
+    rough = error > allowed
+    rtol = np.min(allowed[rough] / np.maximum(ruin, allowed)[rough] / 3, initial=asked.tolerance.rtol)
+    return rough.any(axis=1), _floored(Tolerance(rtol, np.min(allowed[rough] / 3, initial=asked.tolerance.atol)))
 
 
 def _first_failure(outcomes: dict[int, Outcome]) -> str:

@@ -194,7 +194,10 @@ class Fits(Tabular):
             "log likelihood": fixed("log_likelihood", 1),
             "tail distance": fixed("tail_distance", 2),
             "mean": [cell(mean, 5) for mean in columns["mean"]],
-            "parameters": [_listing(row.size, ":.5g") or row.reason for row in self._rows],
+            "parameters": [
+                "; ".join(filter(None, [_listing(row.size, ":.5g"), reason]))
+                for row, reason in zip(self._rows, columns["reason"], strict=True)
+            ],
         }
 
 

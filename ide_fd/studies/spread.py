@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.output.cells import cell, money, percent
 from ide_fd.output.plots import CAPITAL, axes, money_axis, one_figure, plain, ruin_label, ruin_words, value_scale
@@ -97,12 +98,15 @@ class Spread(Tabular):
         ax.fill_between(u, self.low[order], self.high[order], color=color, alpha=0.15, lw=0)
         ax.vlines(u, self.low[order], self.high[order], color=color, lw=1)
         if self.target:
-            ends = [x for x in (self.target_low, self.target_capital, self.target_high) if x is not None and x < math.inf]
+            ends = [
+                x for x in (self.target_low, self.target_capital, self.target_high) if x is not None and x < math.inf
+            ]
             text = f"capital for {percent(self.target)}: {self._capitals(separators=True)}"
             ax.plot(ends, [self.target] * len(ends), "|-", ms=10, lw=2, color="tab:red", label=text)
         ax.set(xlabel=CAPITAL, ylabel=ruin_label(self.horizon), yscale=value_scale(np.append(self.low, self.high)))
-        if len(positive := u[u > 0]) > 2 and positive[-1] > 200 * positive[0]:
+        if len(positive := u[u > 0]) > 2 and positive[-1] > 1000 * positive[0]:
             ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(positive[0])), linscale=0.5)
+            ax.set_xlim(left=u[0])
         ax.set_title(f"Probability of {ruin_words(self.horizon)}, and its sampling error", fontsize="medium")
         money_axis(ax.xaxis)
         ax.legend(loc="lower left")
@@ -137,5 +141,9 @@ class Spread(Tabular):
         return facts
 
     def _cells(self) -> dict[str, list[str]]:
-        digits = {"capital": 10, "stderr": 2}
-        return {name: [cell(x, digits.get(name, 3)) for x in column] for name, column in self.columns().items()}
+        def text(name: str, value: float) -> str:
+            if name == "capital":
+                return cell(value, 10)
+            return f"<{Tolerance.atol:g}" if value < Tolerance.atol else cell(value, 2 if name == "stderr" else 3)
+
+        return {name: [text(name, value) for value in column] for name, column in self.columns().items()}

@@ -4,13 +4,14 @@ import math
 import re
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array
-from ide_fd.output.cells import cell, money, percent, rounded_up, supported
+from ide_fd.output.cells import cell, money, percent, plain_money, rounded_up, supported
 from ide_fd.output.plots import (
     MARGIN,
     axes,
@@ -132,7 +133,9 @@ class Sweep(Tabular):
         cells["error"] = list(map(rounded_up, columns["error"]))
         if self._target_error is not None:
             errors = np.repeat(self._target_error[self.status != UNFINISHED], len(self.capital))
-            cells["target_capital"] = list(map(supported, columns["target_capital"], errors))
+            cells["target_capital"] = list(map(partial(plain_money, digits=6), columns["target_capital"], errors))
+        if not self.capital.any() and self.target is not None:  # ψ(0) would only distract from the answer
+            del cells["capital"], cells["ruin"], cells["error"]
         # What belongs to a whole model is given once, on its first row.
         for name in cells.keys() & {"reason", "target_capital"}:
             cells[name] = ["" if row % len(self.capital) else text for row, text in enumerate(cells[name])]

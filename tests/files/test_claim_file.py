@@ -1,12 +1,10 @@
 """Claim files as people save them. The expected amounts are those written into each file."""
 
-import io
 import sys
-import zipfile
 from datetime import date
 
-import openpyxl
 import pytest
+from workbooks import edited, workbook
 
 from ide_fd.errors import ModelError
 from ide_fd.files.claim_file import FileNotice, Request, read_claims
@@ -22,26 +20,6 @@ def read(tmp_path):
         return read_claims(path, Request(**keys)).amounts.tolist()
 
     return read
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def edited(book, old, new):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(book)) as source, zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as target:
-        assert any(old in source.read(name) for name in source.namelist())
-        for name in source.namelist():
-            target.writestr(name, source.read(name).replace(old, new))
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("keys", [{}, {"column": "Loss"}])

@@ -100,3 +100,14 @@ def test_a_name_with_dollars_is_not_read_as_a_formula(tmp_path):
 def test_a_figure_is_not_taken_for_axes():
     with pytest.raises(ModelError, match="Axes"):
         solve(RiskModel(1)).plot(new_figure())
+
+
+def test_curves_overlay_under_their_own_labels_with_money_in_separators():
+    ax = (figure := new_figure()).add_subplot()
+    model = RiskModel(loading=0.25, claims=Jumps(1, stats.expon(scale=1e5)))
+    solve(model).plot(ax, label="for ever")
+    solve(model, horizon=2).plot(ax)
+    figure.draw_without_rendering()
+    assert ax.get_legend_handles_labels()[1] == ["for ever", "asymptote", "ruin by time 2"]
+    assert (ax.get_title(), ax.get_ylabel()) == ("Probability of ruin", "probability of ruin ψ(u)")
+    assert "2,000,000" in [label.get_text() for label in ax.get_xticklabels()]

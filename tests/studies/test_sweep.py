@@ -6,13 +6,14 @@ import multiprocessing
 import os
 import signal
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import threadpoolctl
 from scipy import stats
 
-from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, RiskModel, solve
+from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, Reinsurance, RiskModel, fit, solve
 from ide_fd.output.plots import new_figure
 from ide_fd.quantities.ruin.solve import ruin_solution
 from ide_fd.studies import outcome as module
@@ -259,3 +260,47 @@ def test_a_sweep_with_little_to_show_is_drawn_without_complaint(parameters):
     figure = sweep(model, parameters, 1).figure()
     figure.draw_without_rendering()
     assert figure.axes[0].get_xlabel() == next(iter(parameters))
+
+
+def test_the_capital_against_the_reinsurance():
+    """A quota q at the loading 0.3 leaves claims of mean 1 − q, and the loading (0.2 − 0.3q) / (1 − q)."""
+    quota = np.array([0, 0.25, 0.5, 0.8])
+    table = sweep(replace(MODEL, reinsurance=Reinsurance(0.3)), {"reinsurance.quota": quota}, target=0.005)
+    q = quota[:3]
+    loading = (0.2 - 0.3 * q) / (1 - q)
+    assert_close(
+        table.target_capital, [*(-np.log(0.005 * (1 + loading)) * (1 - q) * (1 + loading) / loading), math.inf]
+    )
+    assert json.loads(table.to_json())["target_capital"][-1] is None
+    (ax,) = table.figure().axes
+    assert (ax.get_title(), ax.get_xlabel()) == ("Capital for a 0.5% probability of ultimate ruin", "reinsurance quota")
+    assert_close(ax.lines[0].get_ydata()[:3], table.target_capital[:3])
+    assert ax.get_legend_handles_labels()[1] == ["no capital is enough"]
+
+
+def test_the_horizon_is_a_parameter():
+    """Brownian motion with drift: ψ(u, T) = Φ(−(u + cT)/√T) + e^(−2cu) Φ((cT − u)/√T)."""
+    table = sweep(RiskModel(1, diffusion=1), {"premium": [0.5, 1], "horizon": [1, 4, math.inf]}, [1], target=1e-9)
+    c, time = np.array([[0.5], [1]]), np.array([1, 4, 1e9])
+
+    def exact(u):
+        return stats.norm.sf((u + c * time) / time**0.5) + np.exp(-2 * c * u) * stats.norm.sf(
+            (u - c * time) / time**0.5
+        )
+
+    assert_close(table.ruin[..., 0], exact(1))
+    np.testing.assert_allclose(exact(table.target_capital), 1e-9, rtol=2e-5)
+    assert table.plot(new_figure().add_subplot()).get_legend_handles_labels()[1][:2] == ["horizon 1", "horizon 4"]
+    with pytest.raises(ModelError, match="both fixed and varied"):
+        sweep(MODEL, {"horizon": [1]}, 0, horizon=2)
+
+
+def test_fitted_parameters_the_threshold_and_a_factor_are_parameters():
+    amounts = np.array([1, 2, 4, 9])
+    model = RiskModel(loading=0.2, claims=Jumps(1, fit(amounts, "expon").best))
+    table = sweep(model, {"claims.size.scale": [1, 2], "claims.size.factor": [1, 3]}, CAPITAL)
+    assert_close(table.ruin, lundberg(0.2, [[1, 3], [2, 6]]))
+    model = RiskModel(50, Jumps(1, fit(amounts, "pareto", above=2).best))
+    hill = np.array([2 / math.log(2 * 4.5), 2 / math.log(4 / 3 * 3)])
+    means = (3 + 2 * np.array([2, 3]) * hill / np.maximum(hill - 1, 1e-300)) / 4
+    assert_close(sweep(model, {"claims.size.above": [2, 3]}, 0).ruin[:, 0], np.minimum(means / 50, 1))

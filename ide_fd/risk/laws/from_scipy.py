@@ -24,7 +24,15 @@ from ide_fd.risk.laws.forms import (
 )
 from ide_fd.risk.laws.lattice import NEGLIGIBLE, Lattice
 from ide_fd.risk.laws.pickling import portable
-from ide_fd.risk.laws.scipy_private import defines, histogram_bins, is_discrete, is_listed, revive, standard_support
+from ide_fd.risk.laws.scipy_private import (
+    defines,
+    histogram_bins,
+    is_discrete,
+    is_listed,
+    own_state,
+    revive,
+    standard_support,
+)
 from ide_fd.risk.laws.signatures import parameter_defaults, parameters_of, shape_names
 from ide_fd.risk.laws.survival import Form, from_density
 
@@ -104,7 +112,7 @@ def _classic(size: Any) -> Law:
     if support is None or (builtin and name in MEANS and math.inf in shapes):
         raise ModelError(f"{label} has invalid parameters: see the ranges in the documentation of {name}")
     lower, upper = support
-    identity = (dist.name if builtin else (type(dist), _state(dist)), lower, upper, shapes, loc, scale)
+    identity = (dist.name if builtin else (type(dist), own_state(dist)), lower, upper, shapes, loc, scale)
     law: _Sourced
     if isinstance(dist, stats.rv_discrete):
         _check_support(label, loc + lower)
@@ -166,13 +174,3 @@ def _check_support(label: str, lower: float) -> None:
             f"{label} takes negative values, down to {lower:g}: "
             "give a law on [0, inf), such as gamma or lognorm, or shift or truncate this one"
         )
-
-
-def _state(dist: Any) -> Hashable:
-    """What an instance of a user's class holds beyond scipy's own attributes."""
-    plain = vars(stats.poisson if isinstance(dist, stats.rv_discrete) else stats.expon)
-    return tuple(
-        (key, value.tobytes() if isinstance(value, np.ndarray) else repr(value))
-        for key, value in sorted(vars(dist).items())
-        if key not in plain and key != "_histogram"
-    )

@@ -7,7 +7,7 @@ With the threshold t, the weights w, the exact amounts x and the limits m that o
 The family's `loc` is 0, except that `genpareto` starts at t, and so is fitted to the excesses.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
@@ -25,6 +25,7 @@ _BINS = 1_000  # their means come so near the maximum for all amounts that one o
 _GUESS_FROM = 200  # quantiles, enough for scipy's own fit to find the right hill
 _STEP = 1e-4  # about the fourth root of the rounding unit, the best step for a second difference
 _LEAST_CURVATURE = 1e-6  # some ten times the noise of that difference
+_WILDEST_SHAPE = 20.0  # as a logarithm; beyond it, scipy's formulas cancel and their noise has peaks
 
 Cost = Callable[[Array], float]
 
@@ -119,10 +120,11 @@ def fit_parameters(family: Any, data: Exceedances, near: Mapping[str, float] | N
         if found is None and near:
             found = _maximize(family, scaled, np.array([near[name] for name in names]) / units, search=False)
         if found is None:
-            found = _maximize(family, scaled, _guess(family, scaled), search=True)
+            peaks = (_maximize(family, scaled, guess, search=True) for guess in _guesses(family, scaled))
+            found = next((peak for peak in peaks if peak is not None), None)
     if found is None or not np.isfinite(found).all():
         raise ModelError(
-            f"the fit of {family.name} does not converge, as no single choice of parameters suits these amounts best: "
+            f"the fit of {family.name} does not converge, as its likelihood has no peak: "
             "fit another family, or use the amounts themselves"
         )
     found *= units
@@ -144,10 +146,12 @@ def _by_formula(family: Any, data: Exceedances) -> Array | None:
     return _by_scipy(family, data.amounts) if family.name in _EXACT and is_plain and not data.censored.any() else None
 
 
-def _guess(family: Any, data: Exceedances) -> Array:
-    """scipy's fit to some quantiles, which knows of neither the threshold nor the limits."""
-    levels = np.linspace(0, 1, min(max(len(data.amounts), 20), _GUESS_FROM))
-    return _by_scipy(family, data.quantiles(levels) - origin(family, data.threshold))
+def _guesses(family: Any, data: Exceedances) -> Iterator[Array]:
+    """scipy's fits to some quantiles, which know of neither the threshold nor the limits, and then plain ones."""
+    quantiles = data.quantiles(np.linspace(0, 1, min(max(len(data.amounts), 20), _GUESS_FROM)))
+    for shift in dict.fromkeys([origin(family, data.threshold), data.threshold]):
+        yield _by_scipy(family, np.maximum(quantiles - shift, 1e-9))
+    yield np.ones(len(shape_names(family)) + 1)
 
 
 def _by_scipy(family: Any, amounts: Array) -> Array:
@@ -186,7 +190,9 @@ def _maximize(family: Any, data: Exceedances, start: Array, *, search: bool) -> 
     found = _newton(rough, rough, point)
     if found is not None and few is not data:
         found = _newton(partial(cost, data), rough, found)
-    return None if found is None else parameters(found)
+    if found is None or (np.abs(np.log(parameters(found)[:-1][~signed[:-1]])) > _WILDEST_SHAPE).any():
+        return None
+    return parameters(found)
 
 
 def _newton(cost: Cost, rough: Cost, point: Array) -> Array | None:
@@ -200,7 +206,10 @@ def _newton(cost: Cost, rough: Cost, point: Array) -> Array | None:
         bends, axes = np.linalg.eigh(curvature)
         step = -axes @ (axes.T @ slope / np.maximum(np.abs(bends), _LEAST_CURVATURE))
         if np.abs(step).max() < 1e-5:  # the error after this last step is near its square
-            return point + step if bends[0] > _LEAST_CURVATURE else None
+            # Far out on a ridge that only levels off, noise can pass for curvature, but not over a longer step.
+            along = 100 * _STEP * axes[:, 0]
+            bend = (rough(point + along) + rough(point - along) - 2 * rough(point)) / (100 * _STEP) ** 2
+            return point + step if min(bends[0], bend) > _LEAST_CURVATURE else None
         here = cost(point) + 1e-12  # by rounding, a step that is right may seem to rise
         lower = next((trial for k in range(20) if cost(trial := point + step / 2**k) <= here), None)
         if lower is None:

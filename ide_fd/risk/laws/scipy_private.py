@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,16 @@ def histogram_bins(dist: Any) -> tuple[Array, Array] | None:
     edges, heights = _private(dist, "_hbins"), _private(dist, "_hpdf")
     known = isinstance(dist, stats.rv_histogram) and edges is not None and heights is not None
     return (edges, heights[1:-1]) if known else None
+
+
+def own_state(dist: Any) -> Hashable:
+    """What an instance of a user's class holds beyond scipy's own attributes."""
+    plain = vars(stats.poisson if isinstance(dist, stats.rv_discrete) else stats.expon)
+    return tuple(
+        (key, value.tobytes() if isinstance(value, np.ndarray) else repr(value))
+        for key, value in sorted(vars(dist).items())
+        if key not in plain and key != "_histogram"
+    )
 
 
 def is_listed(dist: Any) -> bool:
