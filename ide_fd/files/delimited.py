@@ -55,7 +55,10 @@ def text_grid(text: str, column: Column, decimal: str | None) -> Grid:
         delimiter = _find_delimiter(
             [line for line in top if line[0] != "#"] if column is None else top, column, decimal
         )
-    return Grid.of(_rows(_lines(data), delimiter), delimiter)
+    # A quote inside a cell, with digits after it. Few files have one, and looking closely at every line is slow.
+    end = re.escape(delimiter.strip(" ") or "\0")
+    inner_quote = re.search(rf'"(?<=[^\r\n{end}]")[^\r\n"{end}0-9]{{0,3}}[0-9]', text)
+    return Grid.of(_rows(_lines(data), delimiter, bool(inner_quote)), delimiter)
 
 
 def aligned_rows(grid: Grid, layout: Layout) -> Iterator[NumberedRow]:
@@ -84,28 +87,29 @@ def _lines(data: bytes) -> Iterable[str]:
     return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")  # a StringIO would take four bytes a character
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow]:
+def _rows(lines: Iterable[str], delimiter: str, has_stray_quotes: bool = False) -> Iterator[NumberedRow]:
     if delimiter == "  ":
         lines, delimiter = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
     elif delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
-    # The reader would join "25"5.5 to the sound amount 255.5. Such a cell is handed on as it is written.
-    ends = re.escape(delimiter or "\0")
-    stray_quotes = re.compile(rf'"(?<![^{ends} ]")([^"]*)"((?!["{ends}])\s*[^{ends}\s][^{ends}\r\n]*)')
-    written: dict[str, str] = {}
-
-    def watched() -> Iterator[str]:
-        for line in lines:
-            for found in stray_quotes.finditer(line) if '"' in line else ():
-                if is_amount(found[1] + found[2]) and not is_currency(found[2]):
-                    written[found[1] + found[2]] = found[0]
-            yield line
-
-    for number, row in enumerate(csv.reader(watched(), delimiter=delimiter or "\0", skipinitialspace=True), 1):
+    delimiter, written = delimiter or "\0", dict[str, str]()
+    lines = _watched(lines, delimiter, written) if has_stray_quotes else lines
+    for number, row in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
         if written:
             row = [written.get(cell, cell) for cell in row]
             written.clear()
         yield number, row
+
+
+def _watched(lines: Iterable[str], delimiter: str, written: dict[str, str]) -> Iterator[str]:
+    """The reader would join "25"5.5 to the sound amount 255.5. This notes how such a cell was `written`."""
+    end = re.escape(delimiter)
+    stray_quotes = re.compile(rf'"(?<![^{end} ]")([^"]*)"((?!["{end}])\s*[^{end}\s][^{end}\r\n]*)')
+    for line in lines:
+        for found in stray_quotes.finditer(line):
+            if is_amount(found[1] + found[2]) and not is_currency(found[2]):
+                written[found[1] + found[2]] = found[0]
+        yield line
 
 
 def _find_delimiter(lines: list[str], column: Column, decimal: str | None) -> str:

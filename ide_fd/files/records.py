@@ -32,11 +32,13 @@ def collect(rows: Iterable[NumberedRow], index: int, others: Iterable[int], noti
     records, skipped = Records(), array("l")
     cells = records.columns[index] = []
     further = [(other, records.columns.setdefault(other, [])) for other in set(others) - {index}]
+    add_cell, add_number, add_line = cells.append, records.numbers.append, records.lines.append  # for a million rows
     for number, row in rows:
-        if (cell := _cell(row, index)).lower() not in MISSING:
-            cells.append(cell)
-            records.numbers.append(number)
-            records.lines.append(SEPARATOR.join(row))
+        cell = row[index].strip() if index < len(row) and type(row[index]) is str else _cell(row, index)
+        if cell.lower() not in MISSING:
+            add_cell(cell)
+            add_number(number)
+            add_line(SEPARATOR.join(row))
             for other, column in further:
                 column.append(_cell(row, other))
         elif row == [""] or filled(row):

@@ -48,11 +48,15 @@ def find_totals(amounts: Array, records: Records, kinds: Array, top: Sequence[Nu
 def find_figures(amounts: Array) -> list[int]:
     """The indices of last amounts that equal the mean, the variance or the standard deviation of those above."""
     unit, count = _unit(amounts), len(amounts)
+    first = max(count - MOST_FOOTERS, 3)
     with np.errstate(all="ignore"):
-        for start in range(max(count - MOST_FOOTERS, 3), count):
-            body = amounts[:start]
-            variances = body.var() * np.array([1, start / (start - 1)])
-            figures = np.array([body.mean(), *variances, *np.sqrt(variances)])
+        centre = amounts[:first].mean()
+        squares = np.sum((amounts[:first] - centre) ** 2)
+        for start in range(first, count):
+            more = amounts[first:start] - centre
+            shift = more.sum() / start
+            variances = (squares + more @ more - start * shift**2) / np.array([start, start - 1])
+            figures = np.array([centre + shift, *variances, *np.sqrt(variances)])
             misses = np.abs(amounts[start:, None] - figures)
             if unit < CHANCE * figures[-1] and (misses <= np.maximum(0.51 * unit, 1e-9 * figures)).any():
                 return list(range(start, count))

@@ -133,7 +133,7 @@ class Sweep(Tabular):
         cells["error"] = list(map(rounded_up, columns["error"]))
         if self._target_error is not None:
             errors = np.repeat(self._target_error[self.status != UNFINISHED], len(self.capital))
-            cells["target_capital"] = list(map(partial(plain_money, digits=6), columns["target_capital"], errors))
+            cells["target_capital"] = list(map(partial(plain_money, digits=5), columns["target_capital"], errors))
         if not self.capital.any() and self.target is not None:  # ψ(0) would only distract from the answer
             del cells["capital"], cells["ruin"], cells["error"]
         # What belongs to a whole model is given once, on its first row.
