@@ -86,7 +86,8 @@ def _grid(path: Path, request: Request, notify: Notify) -> Grid:
 
 
 def _read(path: Path, grid: Grid, request: Request, notify: Notify) -> Claims:
-    layout = find_layout(grid.top, request.column, notify)
+    taken = [column for column in (request.weights, request.limits, request.dates, *request.where) if column]
+    layout = find_layout(grid.top, request.column, notify, taken)
     others = _other_columns(layout, request)
     rows = aligned_rows(grid, layout)
     rows = matching(rows, layout, request.where, notify) if request.where else rows

@@ -92,8 +92,8 @@ def named_cells(top: list[NumberedRow], name: str) -> list[tuple[int, int]]:
     return [(at, index) for at, (_, row) in enumerate(top) for index, cell in enumerate(row) if folded(cell) in wanted]
 
 
-def find_layout(top: list[NumberedRow], column: Column, notify: Notify) -> Layout:
-    """Find `column`, a name or a position from 1, or else the only numeric column."""
+def find_layout(top: list[NumberedRow], column: Column, notify: Notify, taken: Collection[Column] = ()) -> Layout:
+    """Find `column`, a name or a position from 1, or else the only numeric column that is not `taken`."""
     if not top:
         raise ModelError("the file is empty: put the amounts in it, one to a row")
     if isinstance(column, str):
@@ -102,7 +102,7 @@ def find_layout(top: list[NumberedRow], column: Column, notify: Notify) -> Layou
         width = max(len(row) for _, row in top)
         if column and column > width:
             raise ModelError(f"there is no column {column}: give 1 to {width}, or a column's name in quotes")
-        index = column - 1 if column else _only_numeric_column(top)
+        index = column - 1 if column else _only_numeric_column(top, taken)
         at = _guess_header(top, index)
         _report_doubts(top, at, index, notify)
         if 0 <= at < len(top) - 1 and len(top[at][1]) == 1 < len(top[at + 1][1]) and top[at][0] + 1 < top[at + 1][0]:
@@ -179,13 +179,15 @@ def _numeric_columns(top: list[NumberedRow]) -> list[int]:
     return numeric
 
 
-def _only_numeric_column(top: list[NumberedRow]) -> int:
+def _only_numeric_column(top: list[NumberedRow], taken: Collection[Column]) -> int:
     numeric = _numeric_columns(top)
     if not numeric:
         number, row = top[min(1, len(top) - 1)]
         raise ModelError(f"no column holds amounts (row {number} holds {listed(row)}): write them as plain numbers")
     at = max(_guess_header(top, index) for index in numeric)
     header = top[at][1] if at >= 0 else []
+    others = {folded(name) if isinstance(name, str) else name for name in taken}
+    numeric = [index for index in numeric if not others & {index + 1, folded(cell_at(header, index))}] or numeric
     names = [cell_at(header, index) or index + 1 for index in numeric]
     if len(numeric) > 1:
         measured = [name for index, name in zip(numeric, names, strict=True) if not _counts_rows(top[at + 1 :], index)]

@@ -15,7 +15,7 @@ BLANK, DIGITS, LETTERS = 0, 1, 2
 MOST_FOOTERS = 12  # rows of figures at one end of a table
 STRAY = 0.02  # the share of a column's cells that may be of another kind, as missing values are
 # How many rows it takes to show that a column always holds one kind. Notes and names vary the most.
-_HABIT = {DIGITS: 3, DIGITS + LETTERS: 5, LETTERS: 20}
+_HABIT = {DIGITS: 3, DIGITS + LETTERS: 3, LETTERS: 20}
 _KIND_OF_BYTE = np.array([DIGITS * (48 <= b <= 57) + LETTERS * (b > 127 or chr(b).isalpha()) for b in range(256)], "u1")
 _FIGURE = re.compile(
     r"\W*(?:max(?:imum)?|min(?:imum)?|largest|smallest|var(?:iance)?|s(?:td?)?\.? ?d(?:ev)?|standard deviation|avg|"
@@ -55,8 +55,8 @@ def odd_rows(records: Records, index: int, kinds: Array) -> list[int]:
         if inside.sum() <= max(STRAY * count, 1) and count - differs.sum() >= _HABIT[usual[column]]:
             breaks[:, slot] = differs
 
-    # At an end, it is enough that the leading column or most columns differ. Inside, missing values do that too.
-    odd = _at_the_ends(breaks[:, 0] | (2 * breaks.sum(axis=1) > len(used)))
+    # At an end, it is enough that the leading column or half the columns differ. Inside, missing values do that too.
+    odd = _at_the_ends(breaks[:, 0] | (2 * breaks.sum(axis=1) >= len(used)))
     odd |= breaks.all(axis=1) & (len(used) > 1)
     leading = used[0] + (used[0] >= index)
     for at in np.flatnonzero(breaks[:, 0] & (kinds[:, used[0]] == LETTERS) & (leading == 0)).tolist():

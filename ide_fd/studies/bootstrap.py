@@ -102,7 +102,8 @@ def bootstrap(
         task = replace(task, question=replace(asked, tolerance=tolerance), indices=np.array(list(solved))[rough])
 
     _warn_of_doubts(outcomes, count - len(solved), int(rough.sum()))
-    return Spread.of(question, own, list(solved.values()), count, seed, level)
+    spread = Spread.of(question, own, list(solved.values()), count, seed, level)
+    return replace(spread, converged=own.status == OK and not spread.failed and not rough.any())
 
 
 @dataclass(frozen=True)

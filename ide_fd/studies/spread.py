@@ -38,6 +38,7 @@ class Spread(Tabular):
         target_capital, target_low, target_high: The capital for `target` and its interval; inf if none is enough.
         resamples, seed, level, target, horizon: As they were given.
         certain, failed: How many resamples made ruin certain, and how many failed and were left out.
+        converged: Whether `ruin` meets the default tolerance, and every resample was solved as tightly as it needed.
     """
 
     capital: Array
@@ -55,6 +56,7 @@ class Spread(Tabular):
     level: float
     certain: int
     failed: int
+    converged: bool = True
 
     @classmethod
     def of(cls, asked: Question, own: Outcome, solved: list[Outcome], count: int, seed: int, level: float) -> "Spread":
@@ -85,7 +87,7 @@ class Spread(Tabular):
         return {name: getattr(self, name).tolist() for name in ("capital", "ruin", "stderr", "low", "high")}
 
     def facts(self) -> dict[str, object]:
-        names = ("resamples", "seed", "level", "horizon", "certain", "failed", *self._repeated())
+        names = ("resamples", "seed", "level", "horizon", "certain", "failed", "converged", *self._repeated())
         return {name: getattr(self, name) for name in names}
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":

@@ -105,6 +105,7 @@ def test_a_clean_table_is_quiet(read, seed):
         *[(LINES + footer, 8) for footer in (",Max,21546.28", "Per year,,4400", "99% VaR,,5", ",,7", "A,,1\nB,,2")],
         (LINES.replace("Paid\n", "Paid\nBudget,,4000\n"), 2),
         (LINES.replace("241.56\n", "241.56\nKennzahl,,17\n"), 5),
+        ("Claim,Paid\nC1,5\nC2,9\nC3,2\nReserve,40\n", 5),
         ("Line,Paid\nA,5\nB,9\nA,2\nVariance,12.3\n", 5),
         ("Line,Paid\n" + "Motor,7\nFire,9\n" * 6 + "Jahreswert,55\n", 14),
         ("Paid\n" + "".join(f"{x}\n" for x in [*PAID, round(np.mean(PAID), 2)]), 8),
@@ -215,7 +216,7 @@ def test_an_event_loss_table(load):
     "content", ["Loss;Share\n5;25%\n7;75 %\n", "Loss;Share\n5;0,25\n7;0,75\n", "Loss;Share\n5,0;1.000\n7;3.000\n"]
 )
 def test_weights_in_percent_and_in_the_files_dialect(load, content):
-    assert load(content, column="Loss", weights="Share").claims.size == Sample([5, 7], [1, 3])
+    assert load(content, weights="Share").claims.size == Sample([5, 7], [1, 3])
 
 
 def test_filters(load, read):

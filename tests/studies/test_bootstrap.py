@@ -102,7 +102,9 @@ def test_a_small_spread_gets_tighter_solves(models):
 def test_resamples_that_cannot_be_fitted_are_counted_in_a_warning():
     size = fit(stats.lomax(9).ppf(np.linspace(0.001, 0.995, 40)), "lomax").best
     with pytest.warns(AccuracyWarning, match="of 12 resamples failed .* does not converge"):
-        assert 0 < bootstrap(RiskModel(1, Jumps(1, size)), 0, 12, seed=1).failed < 12
+        spread = bootstrap(RiskModel(1, Jumps(1, size)), 0, 12, seed=1)
+    assert 0 < spread.failed < 12
+    assert not spread.converged
 
 
 @pytest.mark.parametrize(
