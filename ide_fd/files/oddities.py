@@ -55,14 +55,20 @@ def odd_rows(records: Records, index: int, kinds: Array) -> list[int]:
         if inside.sum() <= max(STRAY * count, 1) and count - differs.sum() >= _HABIT[usual[column]]:
             breaks[:, slot] = differs
 
-    # At an end, it is enough that the leading column or half the columns differ. Inside, missing values do that too.
-    odd = _at_the_ends(breaks[:, 0] | (2 * breaks.sum(axis=1) >= len(used)))
-    odd |= breaks.all(axis=1) & (len(used) > 1)
-    leading = used[0] + (used[0] >= index)
-    for at in np.flatnonzero(breaks[:, 0] & (kinds[:, used[0]] == LETTERS) & (leading == 0)).tolist():
-        odd[at] |= not is_missing(cell_at(records.row(at), leading))
-    if usual[used[0]] == LETTERS and (first := _first_new_label(records, leading)):
-        odd[first:] |= ~(kinds[first:, used[1:]] & DIGITS).any(axis=1)  # a row with its date is a claim
+    kinds, columns = kinds[:, used], [k + (k >= index) for k in used]
+    is_dated = np.asarray((~breaks & (kinds & DIGITS > 0)).any(axis=1))  # a claim keeps its date or its reference
+    # Inside the table a row must break every habit, or begin with a word, since missing values break some too.
+    odd = np.asarray(breaks.all(axis=1) & (len(used) > 1))
+    for at in np.flatnonzero(breaks[:, 0] & (kinds[:, 0] == LETTERS) & (columns[0] == 0)).tolist():
+        odd[at] |= not is_missing(records.row(at)[0])
+    for at in np.flatnonzero(_at_the_ends(np.asarray(breaks.any(axis=1)))).tolist():
+        cells = {k: cell for k in columns if not is_missing(cell := cell_at(records.row(at), k).casefold())}
+        has_own_labels = all(_labels(records, k).count(cell) == 1 for k, cell in cells.items())
+        out_of_place = [k for k, differs in zip(columns, breaks[at], strict=True) if differs and k in cells]
+        odd[at] |= columns[0] in out_of_place or (has_own_labels and not is_dated[at])
+        odd[at] |= bool(out_of_place) and breaks[at].sum() > 1
+    if usual[used[0]] == LETTERS and (footers := _count_footers(_labels(records, columns[0]))):
+        odd[-footers:] |= ~(kinds[-footers:, 1:] & DIGITS).any(axis=1)
     return np.flatnonzero(odd).tolist()
 
 
@@ -73,16 +79,20 @@ def _at_the_ends(marked: Array) -> Array:
     return np.asarray(top | bottom[::-1])
 
 
-def _first_new_label(records: Records, index: int) -> int | None:
-    """Where labels of their own begin at the bottom of a column of names or classes."""
+def _labels(records: Records, index: int) -> list[str]:
+    """A column's cells in the first rows and in the last."""
     count = len(records.lines)
     places = [*range(min(count, TOP_ROWS)), *range(max(count - TOP_ROWS, TOP_ROWS), count)]
-    labels = [cell_at(records.row(at), index).casefold() for at in places]
+    return [cell_at(records.row(at), index).casefold() for at in places]
+
+
+def _count_footers(labels: list[str]) -> int:
+    """How many rows at the bottom of a column of names or classes have labels of another sort."""
     repeats = Counter(labels)
     new = next((k for k, label in enumerate(reversed(labels)) if repeats[label] > 1), len(labels))
     # Classes recur, and a rare one seldom comes last.
     classes = [repeats[label] for label in set(labels[: len(labels) - new])]
-    if 0 < new <= MOST_FOOTERS and len(classes) > 1 and min(classes) >= 5:
-        return count - new
-    named = next((k for k, label in enumerate(reversed(labels)) if not _FIGURE.fullmatch(label)), count)
-    return count - named if 0 < named <= min(new, MOST_FOOTERS, count - 2) else None
+    if new <= MOST_FOOTERS and len(classes) > 1 and min(classes) >= 5:
+        return new
+    named = next((k for k, label in enumerate(reversed(labels)) if not _FIGURE.fullmatch(label)), len(labels))
+    return named if named <= min(new, MOST_FOOTERS, len(labels) - 2) else 0

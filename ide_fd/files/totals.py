@@ -94,7 +94,8 @@ def _sums_of_following(amounts: Array, kinds: Array) -> list[int]:
         return []
     # A row that lacks the date or reference of its group needs no more than an exact sum.
     first, last = kinds[found + 1], kinds[ends[found]]
-    differs = ((first & DIGITS > 0) & (first == last) & (kinds[found] != first)).any(axis=1)
+    dated = (first & DIGITS > 0) & (first == last)
+    differs = dated.any(axis=1) & ~(dated & (kinds[found] == first)).any(axis=1)
     if holds_much(marked := found[differs & (misses[found] <= noise)]):
         return list(map(int, marked))
     # The chance that one of the amounts down to this size would match, which is high for round ones.

@@ -117,6 +117,11 @@ def test_a_row_unlike_the_others_is_named(read, content, row):
         read(content)
 
 
+@pytest.mark.parametrize("last", [",Motor,75", "2020-03-01,,75", "2020-03-01,Marine,75", "NA,Motor,75"])
+def test_a_last_claim_with_a_gap_or_of_a_new_class_is_no_footer(read, last):
+    assert read(LINES + last) == [*PAID, 75]
+
+
 def test_several_currencies_get_a_notice_until_one_is_chosen(read):
     content = "Date,Currency,Paid\n2020-01-06,EUR,1798.25\n2020-01-07,JPY,322000\n2020-01-08,GBP,120.5\n"
     for variant in (content, content.replace("Currency", "Unit"), content.replace("GBP", "PEN").lower()):

@@ -141,3 +141,10 @@ def test_a_ridge_that_only_levels_off_is_no_peak():
     """Above a threshold, the gamma likelihood of a power tail rises for ever as the shape falls to 0."""
     with pytest.raises(ModelError, match="does not converge"):
         fitted("gamma", stats.pareto(1.5).rvs(300, random_state=1), above=2)
+
+
+def test_a_peak_on_a_kink_is_found():
+    """The logarithms are Laplace's, whose likeliest centre is their median and whose spread is the mean deviation."""
+    logs = np.log(AMOUNTS[:1201])
+    expected = {"c": 1 / np.abs(logs - np.median(logs)).mean(), "scale": np.exp(np.median(logs))}
+    assert dict(fitted("loglaplace", AMOUNTS[:1201]).parameters) == pytest.approx(expected, rel=1e-6)

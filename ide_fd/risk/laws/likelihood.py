@@ -148,7 +148,7 @@ def _by_formula(family: Any, data: Exceedances) -> Array | None:
 
 def _guesses(family: Any, data: Exceedances) -> Iterator[Array]:
     """scipy's fits to some quantiles, which know of neither the threshold nor the limits, and then plain ones."""
-    quantiles = data.quantiles(np.linspace(0, 1, min(max(len(data.amounts), 20), _GUESS_FROM)))
+    quantiles = data.quantiles(np.linspace(0, 1, _GUESS_FROM)) if len(data.amounts) > _GUESS_FROM else data.amounts
     for shift in dict.fromkeys([origin(family, data.threshold), data.threshold]):
         yield _by_scipy(family, np.maximum(quantiles - shift, 1e-9))
     yield np.ones(len(shape_names(family)) + 1)
@@ -168,6 +168,8 @@ def _maximize(family: Any, data: Exceedances, start: Array, *, search: bool) -> 
     """The parameters at a strict maximum of the likelihood, if there is one. scipy's own fit does not say."""
     from scipy.optimize import minimize
 
+    from ide_fd.risk.laws.forms import KINKS
+
     if not np.isfinite(start).all():
         return None
     # A parameter that may change sign moves as it is, and any other by its logarithm.
@@ -182,14 +184,17 @@ def _maximize(family: Any, data: Exceedances, start: Array, *, search: bool) -> 
         value = -log_likelihood(family, amounts, parameters(point)) / total
         return float(value) if np.isfinite(value) else np.inf
 
-    few = data.condensed
-    rough, point = partial(cost, few), np.zeros(len(start))
-    if search:
-        options = {"initial_simplex": 0.1 * np.eye(len(start) + 1, len(start), k=-1), "xatol": 1e-2, "fatol": 1e-6}
-        point = minimize(rough, point, method="Nelder-Mead", options=options).x
-    found = _newton(rough, rough, point)
-    if found is not None and few is not data:
-        found = _newton(partial(cost, data), rough, found)
+    def searched(function: Cost, **tolerances: float) -> Any:
+        options = {"initial_simplex": 0.1 * np.eye(len(start) + 1, len(start), k=-1), **tolerances}
+        return minimize(function, np.zeros(len(start)), method="Nelder-Mead", options=options)
+
+    whole, rough = partial(cost, data), partial(cost, data.condensed)
+    if family.name in KINKS:  # the peak then lies on a kink too, where Newton's method has no slope to follow
+        found = result.x if (result := searched(whole, xatol=1e-9, maxfev=2000)).success else None
+    else:
+        found = _newton(rough, rough, searched(rough).x if search else np.zeros(len(start)))
+        if found is not None and data.condensed is not data:
+            found = _newton(whole, rough, found)
     if found is None or (np.abs(np.log(parameters(found)[:-1][~signed[:-1]])) > _WILDEST_SHAPE).any():
         return None
     return parameters(found)
