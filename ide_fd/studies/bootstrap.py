@@ -85,7 +85,7 @@ def bootstrap(
 
     # The target's capital is as good as ψ is there, so that place is watched like the others.
     watched = np.append(capitals, [own.target_capital] if math.isfinite(own.target_capital) else [])
-    asked = replace(question, capital=watched, tolerance=_first_tolerance(parts, own), target_error=False)
+    asked = replace(question, capital=watched, tolerance=_first_tolerance(parts, own), near=own.target_capital)
     task = _Resamples(model, parts, seed, asked, np.arange(count))
     outcomes: dict[int, Outcome] = {}
     while True:

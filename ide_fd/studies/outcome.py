@@ -14,6 +14,7 @@ import numpy as np
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, number
 from ide_fd.numerics.arrays import Array
+from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import ruin_solution
 from ide_fd.risk.model import RiskModel
 
@@ -42,14 +43,14 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked of each model. `target_error` asks for the error of the target's capital too."""
+    """What is asked of each model."""
 
     capital: Array
     target: float | None
     horizon: float | None
     tolerance: Tolerance
     method: str = "auto"
-    target_error: bool = True
+    near: float | None = None  # a guess at the target's capital, which is then found only to rtol and gets no error
 
     def put_to(self, build: Callable[[], RiskModel]) -> Outcome:
         """The outcome for the model that `build` makes, which may itself fail."""
@@ -64,13 +65,25 @@ class Question:
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
         needed = error = math.nan
         if self.target is not None:
-            needed = solution.capital(self.target)
+            needed = self._capital_nearby(solution, self.target) or solution.capital(self.target)
             if math.isinf(needed):
                 reason = reason or "no capital within the range of floats is enough"
-            elif self.target_error:
+            elif self.near is None:
                 error = solution._capital_error(self.target, needed)
         ruin, status = solution.ruin(self.capital), OK if solution.converged else INACCURATE
         return Outcome(status, reason, ruin, solution.error(self.capital), needed, error, bool(solution.certain_ruin))
+
+    def _capital_nearby(self, solution: RuinSolution, target: float) -> float | None:
+        """`capital` finds every bit, which would take an eighth of a loose solve's time."""
+        if not (self.near and target and math.isfinite(self.near)):
+            return None
+        low, high = self.near / 30, self.near * 30
+        while high - low > max(self.tolerance.rtol, 1e-9) * low / 10:
+            u = np.geomspace(low, high, 200)
+            if not (at := int(np.argmax(solution.ruin(u) <= target))):
+                return None
+            low, high = u[at - 1], u[at]
+        return float(high)
 
 
 def fit_for(target: float | None, tolerance: Tolerance) -> Tolerance:

@@ -48,11 +48,18 @@ class Atoms(Law):
         return math.fsum(np.sum(self._masses[block] * primitive(-self._values[block])) for block in blocks)
 
     def stop_loss(self, y: Array, hi: float = math.inf) -> Array:
-        ends = np.minimum(self._values, hi)
-        above = running_sum(np.append(np.diff(ends) * self._tails[1:-1], 0.0))
+        ends = self._values if hi >= self.upper else np.minimum(self._values, hi)
+        above = self._stop_losses if hi >= self.upper else self._areas_above(ends)
         y = np.minimum(y, ends[-1])
         following = np.searchsorted(ends, y)
         return np.asarray(above[following] + (ends[following] - y) * self._tails[following])
+
+    def _areas_above(self, ends: Array) -> Array:
+        return running_sum(np.append(np.diff(ends) * self._tails[1:-1], 0.0))
+
+    @cached_property
+    def _stop_losses(self) -> Array:
+        return self._areas_above(self._values)
 
     @property
     def atoms(self) -> tuple[Array, Array]:
