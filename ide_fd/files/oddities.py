@@ -59,12 +59,13 @@ def odd_rows(records: Records, index: int, kinds: Array) -> list[int]:
     is_dated = np.asarray((~breaks & (kinds & DIGITS > 0)).any(axis=1))  # a claim keeps its date or its reference
     # Inside the table a row must break every habit, or begin with a word, since missing values break some too.
     odd = np.asarray(breaks.all(axis=1) & (len(used) > 1))
-    for at in np.flatnonzero(breaks[:, 0] & (kinds[:, 0] == LETTERS) & (columns[0] == 0)).tolist():
+    begins_with_digits = columns[0] == 0 and usual[used[0]] == DIGITS  # a random reference may be all letters
+    for at in np.flatnonzero(breaks[:, 0] & (kinds[:, 0] == LETTERS) & begins_with_digits).tolist():
         odd[at] |= not is_missing(records.row(at)[0])
     for at in np.flatnonzero(_at_the_ends(np.asarray(breaks.any(axis=1)))).tolist():
         cells = {k: cell for k in columns if not is_missing(cell := cell_at(records.row(at), k).casefold())}
         has_own_labels = all(_labels(records, k).count(cell) == 1 for k, cell in cells.items())
-        out_of_place = [k for k, differs in zip(columns, breaks[at], strict=True) if differs and k in cells]
+        out_of_place = [k for k in np.compress(breaks[at] & (kinds[at] & LETTERS > 0), columns) if k in cells]
         odd[at] |= columns[0] in out_of_place or (has_own_labels and not is_dated[at])
         odd[at] |= bool(out_of_place) and breaks[at].sum() > 1
     if usual[used[0]] == LETTERS and (footers := _count_footers(_labels(records, columns[0]))):
