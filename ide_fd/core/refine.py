@@ -77,20 +77,14 @@ def refine(grid: Discretization, tolerance: Tolerance, controller: Controller[Ro
         estimate = grid.estimate(difference)
         if controller.stops(Round(grid, solution, estimate, steps), _work(grid, steps)):
             return controller.best
-        in_space, more_steps = difference, steps
+        more_steps = steps
         if steps:
-            in_space = Difference(solution, slower := grid.solve(steps, companion=True), tolerance)
-            estimate = grid.estimate(in_space)
-            more_steps = _more_steps(steps, grid.estimate(Difference(slower, companion, tolerance)), estimate)
-            if controller.is_stalled:  # the solution may need more steps than its companion can show
-                more_steps = min(max(more_steps, 2 * steps), MOST_STEPS)
-        gains, cuts = _mark(grid.indicators(in_space), estimate), _widened(grid.cuts, estimate)
+            difference, estimate, more_steps = _time_apart(grid, difference, companion, steps, controller.is_stalled)
+        gains, cuts = _mark(grid.indicators(difference), estimate), _widened(grid.cuts, estimate)
         finer = grid.refined(gains, cuts, solution) if gains.max() > 1 or cuts != grid.cuts else None
-        if finer is None and more_steps == steps:
+        if not (finer or more_steps > steps) or not controller.affords(_work(finer or grid, more_steps)):
             return controller.best
         grid, steps = finer or grid, more_steps
-        if not controller.affords(_work(grid, steps)):
-            return controller.best
 
 
 def _work(grid: Discretization, steps: int) -> float:
@@ -109,12 +103,19 @@ def _widened(cuts: Cuts, estimate: ErrorEstimate) -> Cuts:
     return cuts.widened(left, right)
 
 
-def _more_steps(steps: int, in_time: ErrorEstimate, in_space: ErrorEstimate) -> int:
-    """Enough steps that the error in time is minor beside that which the next grid is expected to leave."""
+def _time_apart(
+    grid: Discretization, difference: Difference, companion: Components, steps: int, is_stalled: bool
+) -> tuple[Difference, ErrorEstimate, int]:
+    """The grid's own part of a difference with its estimate, and enough steps that the part of the time is minor.
+
+    After a round that has stalled the steps double, since the solution may need more than its companion can show.
+    """
+    slower = grid.solve(steps, companion=True)
+    of_grid = Difference(difference.solution, slower, difference.tolerance)
+    in_space, in_time = grid.estimate(of_grid), grid.estimate(Difference(slower, companion, difference.tolerance))
     gain = in_time.of_grid.max() / (MINOR * max(in_space.of_grid.max() / USUAL_GAIN, 1))
-    return (
-        min(2 * round(steps / 2 * np.clip(gain ** (1 / TIME_ORDER), *STEP_FACTORS)), MOST_STEPS) if gain > 1 else steps
-    )
+    factor = max(np.clip(gain ** (1 / TIME_ORDER), *STEP_FACTORS) if gain > 1 else 1, 2 if is_stalled else 1)
+    return of_grid, in_space, min(2 * round(factor * steps / 2), MOST_STEPS)
 
 
 def _minor(estimate: ErrorEstimate) -> float:

@@ -128,13 +128,11 @@ class Projection:
             room -= len(rough)
             middle = (low[rough] + high[rough]) / 2
             low, high = np.append(low[rough], middle), np.append(middle, high[rough])
-        # Of the leaves that start at one point, the last is the shortest, and has taken the place of the others.
-        starts, last = np.unique(np.concatenate(lows)[::-1], return_index=True)
-        return (
-            np.append(starts, edges[-1]),
-            np.concatenate(samples)[::-1][last],
-            float((noisy + doubt[rough].sum()) / total),
-        )
+        starts, leaves = lows[0], samples[0]
+        if len(lows) > 1:  # of the leaves that start at one point, the last has taken the place of the others
+            starts, last = np.unique(np.concatenate(lows)[::-1], return_index=True)
+            leaves = np.concatenate(samples)[::-1][last]
+        return np.append(starts, edges[-1]), leaves, float((noisy + doubt[rough].sum()) / total)
 
     def _noise(self, low: Array, high: Array) -> Array:
         """How much f scatters about a cubic on each of two short stretches of a leaf. No halving resolves that."""

@@ -1,5 +1,6 @@
 """Power series as their values on a circle, where they multiply, divide and exponentiate point by point."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +25,10 @@ class Circle:
     @cached_property
     def one_less_z(self) -> Array:
         """1 − z. A series times this has the differences of its coefficients."""
-        return np.asarray(-np.expm1(-(self._tilt + 2j * np.pi * np.arange(self.size // 2 + 1)) / self.size))
+        # By the tangent of half the angle, which keeps the digits of small values and needs no complex exponential.
+        tangent, radius = np.tan(np.pi / self.size * np.arange(self.size // 2 + 1)), math.exp(-self._tilt / self.size)
+        sine = 2 * radius * tangent / (1 + tangent**2)
+        return np.asarray(sine * tangent - math.expm1(-self._tilt / self.size) + 1j * sine)
 
     def values(self, coefficients: Array) -> Array:
         """The series on the circle, for each row. Coefficients that are not given are 0."""

@@ -36,13 +36,21 @@ class System:
             z += inverse(self.rhs - self.matrix @ z)
         return z
 
-    def _march(self, time: float, steps: int) -> Array:
-        from scipy.sparse import csr_array
+    def _shifted(self, rate: complex) -> Any:
+        """matrix − rate · mass."""
+        from scipy.sparse import coo_array
 
+        mass = coo_array(self.mass)
+        if not isinstance(self.matrix, np.ndarray):
+            return self.matrix - rate * mass
+        shifted = self.matrix.astype(complex)
+        np.subtract.at(shifted, (mass.row, mass.col), rate * mass.data)
+        return shifted
+
+    def _march(self, time: float, steps: int) -> Array:
         by_squaring = isinstance(self.matrix, np.ndarray) and steps > max(len(self.rhs) / SQUARING, 32)
         steps = 2 ** math.ceil(math.log2(steps)) if by_squaring else steps
-        mass, rates = csr_array(self.mass), [pole * steps / time for pole, _ in _pade_fractions()]
-        inverses = [factor(self.matrix - mass * rate) for rate in rates]
+        inverses = [factor(self._shifted(pole * steps / time)) for pole, _ in _pade_fractions()]
         weights = [2 * residue / pole for pole, residue in _pade_fractions()]
 
         def change(slope: Array) -> Any:

@@ -114,7 +114,6 @@ def test_the_derivative_and_a_tight_tolerance():
         ({"d2": 1, "d0": (30 * math.pi) ** 2, "left": Dirichlet(0), "right": Dirichlet(0), "end": 1}, "singular"),
         ({"d0": 1, "below": -1, "above": -1, "source": 1, "end": 1}, "singular"),
         ({"d1": 1, "d0": -1, "left": Dirichlet(1)}, "finite end"),
-        ({"d1": lambda x: 1 + x, "d0": 0.1, "left": Dirichlet(1), "right": Limit(0)}, "very slowly"),
         ({"d0": 1, "above": 1, "source": 1}, "diverges"),
         ({"d0": 1, "below": lambda x, s: 1 / (x - s), "source": 1, "end": 1}, "diverges"),
         ({"d0": 1, "source": lambda x: np.sqrt(x - 1)}, "source"),

@@ -1,9 +1,12 @@
 """Ruin within a finite time."""
 
+import contextlib
 import math
 
+import exact
 import numpy as np
 import pytest
+from random_horizons import exact_case, invested_case
 from scipy import integrate, special, stats
 
 from ide_fd import AccuracyWarning, Investment, Jumps, RiskModel, simulate, solve
@@ -74,12 +77,18 @@ def test_an_annuity_once_its_front_has_faded():
     check(solve(RiskModel(-1, gains=CLAIMS), horizon=30), u, [kendall(x, 30) for x in u])
 
 
-def test_a_sharp_front_warns_and_the_estimate_covers_it():
-    with pytest.warns(AccuracyWarning, match="does not resolve"):
-        solution = solve(RiskModel(-1, gains=CLAIMS), horizon=2)
-    u = np.array([0.1, 1, 1.9, 1.99, 1.999999, 2.000001, 5])
+FRONT = np.array([0.1, 1, 1.9, 1.99, 1.999999, 2.000001, 5])
+
+
+def test_an_annuity_while_its_front_is_sharp():
+    check(solve(RiskModel(-1, gains=CLAIMS), horizon=2), FRONT, [kendall(x, 2) for x in FRONT])
+
+
+def test_a_grid_smears_that_front_and_its_estimate_covers_it():
+    with pytest.warns(AccuracyWarning, match="kinks"):
+        solution = solve(RiskModel(-1, gains=CLAIMS), "fd", horizon=2)
     assert not solution.converged
-    assert np.all(np.abs(solution.ruin(u) - [kendall(x, 2) for x in u]) <= solution.error(u))
+    assert np.all(np.abs(solution.ruin(FRONT) - [kendall(x, 2) for x in FRONT]) <= solution.error(FRONT))
 
 
 @pytest.mark.parametrize(
@@ -137,12 +146,38 @@ def with_unit_claims(premium, u, horizon):
     return 1 - law.sum()
 
 
-@pytest.mark.parametrize(("horizon", "rtol"), [(20, 1e-4), (60.3, 1e-6)])
-def test_the_ripple_of_a_lattice_warns_and_the_estimate_covers_it(horizon, rtol):
-    with pytest.warns(AccuracyWarning, match="does not resolve"):
-        solution = solve(RiskModel(1.25, Jumps(1, [1.0])), rtol=rtol, atol=rtol / 100, horizon=horizon)
-    u = np.linspace(0, 14, 97)
-    assert np.all(np.abs(solution.ruin(u) - [with_unit_claims(1.25, x, horizon) for x in u]) <= solution.error(u))
+@pytest.mark.parametrize("diffusion", [0, 1e-7])
+def test_the_ripple_of_a_lattice_is_drawn_or_else_counted(diffusion):
+    """So little noise changes nothing, but leaves the model to the panels."""
+    model, u = RiskModel(1.25, Jumps(1, [1.0]), diffusion=diffusion), np.linspace(0.1, 14, 97)
+    with pytest.warns(AccuracyWarning, match="does not resolve") if diffusion else contextlib.nullcontext():
+        solution = solve(model, horizon=60.3)
+    assert np.all(np.abs(solution.ruin(u) - [with_unit_claims(1.25, x, 60.3) for x in u]) <= solution.error(u))
+    assert solution.error(200) < 1e-9
+
+
+@pytest.mark.parametrize(("shape", "premium", "horizon"), [(3_000, 1.1, 40), (400, -0.9, 60)])
+@pytest.mark.parametrize("method", ["fd", "volterra"])
+def test_a_grid_counts_the_ripple_of_a_narrow_law(shape, premium, horizon, method):
+    jumps, u = Jumps(1, stats.gamma(shape, scale=1 / shape)), np.array([9.2, 9.45, 9.7])
+    model = RiskModel(premium, **{"claims" if premium > 0 else "gains": jumps})
+    solution = solve(model, method, horizon=horizon, points=400)
+    assert not solution.converged
+    assert np.all(np.abs(solution.ruin(u) - exact.ruin_for_gamma(shape, premium, horizon, u)) <= solution.error(u))
+
+
+@pytest.mark.parametrize("seed", [*range(10), 23, 28, 88, 89])
+def test_random_horizons_against_exact_answers(seed):
+    case = exact_case(seed)
+    solution = solve(case.model, horizon=case.horizon)
+    assert np.all(np.abs(solution.ruin(case.capital) - case.ruin) <= solution.error(case.capital) + case.uncertainty)
+
+
+@pytest.mark.parametrize("seed", [9, 12, 23])
+def test_invested_atoms_against_marching(seed):
+    case = invested_case(seed)
+    solution = solve(case.model, rtol=1e-4, atol=1e-8, horizon=case.horizon)
+    assert np.all(np.abs(solution.ruin(case.capital) - case.ruin) <= solution.error(case.capital) + case.uncertainty)
 
 
 def test_the_ripple_fades_with_the_rate_of_ruin():

@@ -24,7 +24,7 @@ def test_ruin_falls_with_capital_and_with_the_premium(size, seed):
     solution, richer = solve(model), solve(with_premium(model, model.dynamics.c + raise_by))
     u = capitals(model)
     ruin, error = solution.ruin(u), solution.error(u)
-    assert np.all((ruin >= 0) & (ruin <= 1))
+    assert np.all(np.abs(solution._curve(u) - ruin) <= error)  # before it is clipped to [0, 1]
     assert np.all(np.diff(ruin) <= error[1:] + error[:-1])
     assert np.all(richer.ruin(u) <= ruin + error + richer.error(u))
     assert np.any(richer.ruin(u) < ruin - error)

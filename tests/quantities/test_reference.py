@@ -31,7 +31,7 @@ def test_smooth_laws(case, method, rtol, atol):
     check(case, method, rtol, atol)
 
 
-@pytest.mark.parametrize("case", cases("rough", "published", "horizon"))
+@pytest.mark.parametrize("case", cases("rough", "published", "horizon", "rough horizon"))
 def test_rough_laws_and_printed_values(case):
     check(case)
 

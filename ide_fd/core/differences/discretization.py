@@ -20,10 +20,10 @@ from ide_fd.core.tolerance import Status, Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import stretched
 
-COMPANION = 1.3  # times fewer nodes: at order 12 its error is some 20 times the solution's
-SAFETY = 1.5
+COMPANION = 1.3  # times fewer nodes: at order 12 its error is some 20 times the solution's, which is safety enough
 ROUGH_SAFETY = 20.0  # at a kink the order falls to 1 or 2, and two grids may agree by chance
 NEIGHBOURS = 3  # cells on each side: two solutions may cross at a node, but not at seven in a row
+ROUGH_NEIGHBOURS = 12  # a kink spoils all the stencils that reach it
 
 OBSERVED_ORDER = 10  # on grids as coarse as these, the error falls with this power of the spacing
 FEATURE_ERROR = 1e-6  # what the spacing of a problem's features is meant for
@@ -79,7 +79,9 @@ class Differences:
         return Interpolant.components(assembly, assembly.system().solve(self.problem.time, steps))
 
     def estimate(self, difference: Difference) -> ErrorEstimate:
-        return difference.estimate(ROUGH_SAFETY if self.problem.is_rough else SAFETY, NEIGHBOURS, self.cuts)
+        if self.problem.is_rough:
+            return difference.estimate(ROUGH_SAFETY, ROUGH_NEIGHBOURS, self.cuts)
+        return difference.estimate(1, NEIGHBOURS, self.cuts)
 
     def indicators(self, difference: Difference) -> Array:
         """The highest differences of y at each node, to which the truncation error of the stencils is in proportion."""

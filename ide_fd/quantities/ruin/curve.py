@@ -16,7 +16,7 @@ from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.waves import Waves
 
 MANY_BREAKS = 12  # of a law: so many kinks cost a mesh more than a lattice
-FAINT = 1e-3  # of the tolerance
+FAINT, NEAR = 1e-3, 100.0  # times the tolerance
 
 
 def ruin_curve(
@@ -25,12 +25,15 @@ def ruin_curve(
     """ψ, and the name of the method that gave it. Ruin must be neither certain nor impossible."""
     if not dynamics.is_random:  # ψ steps from 1 to 0
         return until_safe(Constant(1.0), dynamics, horizon), method.replace("auto", "fd")
-    waves, found = Waves.of(dynamics, horizon, tolerance.at_one) if horizon else None, []
-    for name in _methods(dynamics, waves, tolerance) if method == "auto" else [method]:
-        found.append(_solve(dynamics, waves, tolerance, name, relay or Relay()))
-        if not found[-1][0].shortfall:
-            break
-    curve, method = min(found, key=lambda each: each[0].shortfall.ratio if each[0].shortfall else 0)
+    waves = Waves.of(dynamics, horizon, tolerance.at_one) if horizon else None
+    first, *others = _methods(dynamics, waves, tolerance) if method == "auto" else [method]
+    curve, method = _solve(dynamics, waves, tolerance, first, relay or Relay())
+    # Where the kinks are plain, a mesh would not even come near.
+    is_near = method == LATTICE and horizon and _no_jump(dynamics, horizon) > NEAR * tolerance.at_one
+    if others and curve.shortfall and curve.shortfall.ratio > (NEAR if is_near else 1):
+        second = _solve(dynamics, waves, tolerance, others[0], Relay())
+        if not second[0].shortfall or second[0].shortfall.ratio < curve.shortfall.ratio:
+            curve, method = second
     return until_safe(curve, dynamics, horizon), method
 
 
@@ -38,15 +41,16 @@ def _methods(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance) -> l
     """The routes, the likelier and quicker first. Here "auto" stands for the core's methods, in its own order."""
     if not_covered(dynamics, waves.horizon if waves else None):
         return ["auto"]
-    (stream,) = dynamics.streams
+    breaks = dynamics.streams[0].law.breaks
     if waves is None:
-        return [LATTICE, "auto"] if len(stream.law.breaks) > MANY_BREAKS else ["auto"]
-    # The kinks that move have about the size of the chance of no jump, unless they add up to a wave.
-    has_kinks = stream.law.breaks.size or dynamics.gains
-    is_sharp = waves.numbers.size or (
-        has_kinks and math.exp(-stream.leaving_rate * waves.horizon) > FAINT * tolerance.at_one
-    )
-    return [LATTICE, "auto"] if is_sharp else ["auto", LATTICE]
+        return [LATTICE, "auto"] if len(breaks) > MANY_BREAKS else ["auto"]
+    kinks = _no_jump(dynamics, waves.horizon) if breaks.size or dynamics.gains else 0
+    return [LATTICE, "auto"] if waves.numbers.size or kinks > FAINT * tolerance.at_one else ["auto", LATTICE]
+
+
+def _no_jump(dynamics: Dynamics, horizon: float) -> float:
+    """The chance of no jump, which is about the size of the kinks that move, unless they add up to a wave."""
+    return math.exp(-dynamics.streams[0].leaving_rate * horizon)
 
 
 def _solve(
@@ -55,9 +59,10 @@ def _solve(
     with np.errstate(all="ignore"):
         if method == LATTICE:
             return lattice_ruin(dynamics, waves.horizon if waves else None, tolerance), method
-        result = (
-            InTime(waves, tolerance).solve(method, relay) if waves else relay(ruin_problem(dynamics), tolerance, method)
-        )
+        if waves:
+            result = InTime(waves, tolerance).solve(method, relay)
+        else:
+            result = relay(ruin_problem(dynamics), tolerance, method)
     return result.curve, result.method
 
 

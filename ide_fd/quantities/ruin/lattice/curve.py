@@ -17,7 +17,7 @@ from ide_fd.quantities.ruin.lattice.sums import fitting_step
 from ide_fd.risk.dynamics import Dynamics
 
 # These affect the time, never the accuracy.
-FIRST_REACH = 4.0  # median claims
+FIRST_REACH, REACH_TOLERANCE = 4.0, 4e-9  # in median claims; with no horizon, more at a looser tolerance than this
 GROWTH = 4.0  # of the ranges
 FIRST_CELLS = 256  # of the coarsest lattice
 AIM = 0.6  # the error ratio that a refinement is meant to reach
@@ -42,16 +42,16 @@ class LatticeCurve:
         return self._by_range(u, partial(Range.__call__, derivative=True), 0.0)
 
     def error(self, u: Array) -> Array:
-        return self._by_range(u, Range.error, _beyond(self.ranges[-1]))
+        return self._by_range(u, Range.error, self.ranges[-1].beyond)
 
     @cached_property
     def shortfall(self) -> Shortfall | None:
         last, worst = self.ranges[-1], max(self.ranges, key=lambda part: part.ratio)
         tolerance, atol = last.formulas.tolerance, float(last.formulas.tolerance.allowed(np.zeros(())))
-        ratio, place = max((worst.ratio, worst.nodes[worst.ratios.argmax()]), (_beyond(last) / atol, last.high))
+        ratio, place = max((worst.ratio, worst.nodes[worst.ratios.argmax()]), (last.beyond / atol, last.high))
         if ratio <= 1:
             return None
-        largest = max(_beyond(last), *(part.errors[part.ratios > 0].max() for part in self.ranges))
+        largest = max(last.beyond, *(part.errors[part.ratios > 0].max() for part in self.ranges))
         status = Status.ROUND_OFF if ratio < 10 * last.formulas.round_off / atol else Status.UNRESOLVED
         return Shortfall(status, tolerance, float(ratio), float(place), float(largest))
 
@@ -68,13 +68,14 @@ def lattice_ruin(dynamics: Dynamics, horizon: float | None, tolerance: Tolerance
     if listed := Listed.of(dynamics, horizon, tolerance):
         return listed
     formulas = Formulas(dynamics, horizon, tolerance)
+    reach = FIRST_REACH * (1 if horizon else max(tolerance.at_one / REACH_TOLERANCE, 1) ** 0.25)
     typical = float(formulas.stream.law.deciles[:, 1].min()) if dynamics.claims else 0.0
-    ranges = [_first(formulas, 0, max(FIRST_REACH * typical, formulas.drift))]
+    ranges = [_first(formulas, 0, max(reach * typical, formulas.drift))]
     orders, rounds, work = [ORDERS[1]] * MOST_RANGES, 1, WORK
     while True:
-        while len(ranges) < MOST_RANGES and not _is_last(last := ranges[-1]):
+        while len(ranges) < MOST_RANGES and not (last := ranges[-1]).is_last:
             ranges.append(_first(formulas, last.high, GROWTH * last.high))
-        del ranges[1 + next((index for index, part in enumerate(ranges) if _is_last(part)), len(ranges)) :]
+        del ranges[1 + next((index for index, part in enumerate(ranges) if part.is_last), len(ranges)) :]
         # The worst range is refined first, so that a solve which runs out of work has spent it evenly.
         index = int(np.argmax([part.ratio for part in ranges]))
         if not (worst := ranges[index]).ratio > 1 or not (finer := _finer(worst, orders[index], work)):
@@ -104,14 +105,6 @@ def _finer(part: Range, order: float, work: float) -> Range | None:
 
 def _with_step(part: Range, longest: float) -> Range:
     formulas = part.formulas
-    return replace(part, step=fitting_step(formulas.stream.law, 0 if part.is_far else formulas.drift, longest))
-
-
-def _beyond(part: Range) -> float:
-    """A bound for ψ beyond a range, since ψ falls."""
-    end = np.array([part.high])
-    return 0.0 if part.formulas.dynamics.gains else float((np.abs(part(end)) + part.error(end))[0])
-
-
-def _is_last(part: Range) -> bool:
-    return not _beyond(part) > part.formulas.tolerance.atol or not part.values[-1] > part.formulas.round_off
+    return replace(
+        part, step=fitting_step(formulas.stream.law, formulas.unit, 0 if part.is_far else formulas.drift, longest)
+    )

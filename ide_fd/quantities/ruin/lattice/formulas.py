@@ -22,6 +22,7 @@ from ide_fd.numerics.interpolation import Cardinals, Cubics, SplineCardinals
 from ide_fd.numerics.series import Circle
 from ide_fd.quantities.ruin.lattice.sums import Rounded, sums
 from ide_fd.risk.dynamics import Dynamics, Stream
+from ide_fd.risk.units import common_unit, heavy_atoms
 
 MOST_INTEREST = 2.0  # a · T: beyond it, late jumps shrink to less than a step
 MOST_JUMPS = 3_000  # in the horizon; the work grows with their number to the power 1.5
@@ -55,6 +56,10 @@ class Formulas:
     @property
     def stream(self) -> Stream:
         return self.dynamics.streams[0]
+
+    @cached_property
+    def unit(self) -> float:
+        return common_unit(heavy_atoms(self.stream.law)[0])
 
     @cached_property
     def drift(self) -> float:

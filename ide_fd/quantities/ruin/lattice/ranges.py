@@ -67,6 +67,16 @@ class Range:
     def ratio(self) -> float:
         return float(np.minimum(self.ratios.max(), NO_DIGIT))
 
+    @cached_property
+    def beyond(self) -> float:
+        """A bound for ψ beyond the range, since ψ falls."""
+        end = np.array([self.high])
+        return 0.0 if self.formulas.dynamics.gains else float((np.abs(self(end)) + self.error(end))[0])
+
+    @property
+    def is_last(self) -> bool:
+        return not self.beyond > self.formulas.tolerance.atol or not self.values[-1] > self.formulas.round_off
+
     @property
     def is_far(self) -> bool:
         return self.formulas.horizon is not None and self.high > FAR * self.formulas.drift
@@ -109,7 +119,7 @@ class Range:
     def _rest(self) -> tuple[Cubics, Cubics]:
         """ψ less its rough part, and the companion of that."""
         fine, middle, coarse = (
-            Cubics(u, self._rough.taken_from(ruin, u, step) if self._rough else ruin)
+            (u, self._rough.taken_from(ruin, u, step) if self._rough else ruin)
             for (u, ruin), step in zip(self._levels, self.step * SHARES, strict=True)
         )
         law, steps = self.formulas.stream.law, self.step * SHARES
@@ -119,6 +129,7 @@ class Range:
         return _extrapolated(fine, middle, weights[0]), _extrapolated(middle, coarse, weights[1])
 
 
-def _extrapolated(fine: Cubics, coarse: Cubics, weight: float) -> Cubics:
-    change = Cubics(coarse.nodes, fine(coarse.nodes) - coarse.values)
-    return Cubics(fine.nodes, fine.values + weight * change(fine.nodes))
+def _extrapolated(fine: tuple[Array, Array], coarse: tuple[Array, Array], weight: float) -> Cubics:
+    """From the nodes and values of two lattices. The coarse nodes are among the fine ones."""
+    change = Cubics(coarse[0], np.interp(coarse[0], *fine) - coarse[1])
+    return Cubics(fine[0], fine[1] + weight * change(fine[0]))

@@ -15,11 +15,11 @@ from ide_fd.numerics.series import Circle
 from ide_fd.risk.dynamics import Stream
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.remainder import running_sum
-from ide_fd.risk.units import common_unit, heavy_atoms
+from ide_fd.risk.units import heavy_atoms
 
 UNDERFLOW = -37.0  # e to this power is lost in the rounding of 1
 BATCH = 2**16  # values at a time, so that they stay in the cache
-BLUR_POINTS = 16  # in a step: they leave 1/256 of the beat
+BLUR_POINTS = 16  # in a step
 FEWEST_ROWS = 4  # measured: the FFT takes so many rows twice as fast as one by one
 CANDIDATES = 200_000  # steps that are tried, times the atoms
 PASSES_PER_POINT = 3  # lattice points that a large atom passes, for each Gauss point in time
@@ -36,25 +36,29 @@ class Rounded:
     """A law rounded to `count` steps, now or after its amounts have shrunk by a factor of up to `most_shrinkage`.
 
     An atom that shrinks passes the lattice points one by one, and beats against them. So amounts that will shrink are
-    first blurred evenly over one step.
+    first blurred evenly over a step, twice. Each time lowers the beat by the ratio of its speed to that of the drift.
     """
 
     def __init__(self, law: Law, step: float, count: int, most_shrinkage: float = 1.0, cap: float = 0.0) -> None:
         self.law, self.step, self.is_blurred = law, step, most_shrinkage > 1
-        self._points = np.arange(int(min(count, law.upper / step + 2)) + 1)
-        self._cap = cap or _power_of_two(most_shrinkage * step * len(self._points))
+        self._points = np.arange(int(min(count, law.upper / step + 3)) + 1)
+        self._cap = cap or _power_of_two(most_shrinkage * step * (len(self._points) + 1))
         if self.is_blurred:
-            self._fine = np.arange(0, most_shrinkage * len(self._points), 1 / BLUR_POINTS) * step
-            values = stop_loss(law, self._fine, self._cap)
-            self._first, self._integral = values[0], running_sum(np.append(values[:-1] + values[1:], 0) / 2)
+            fine = np.arange(0, most_shrinkage * len(self._points) + 1, 1 / BLUR_POINTS) * step
+            padded = np.pad(stop_loss(law, fine, self._cap), (BLUR_POINTS // 2, 0), "reflect", reflect_type="odd")
+            box = np.convolve(np.ones(BLUR_POINTS) / BLUR_POINTS, [0.5, 0.5])
+            self._values = np.convolve(padded, box, "valid")
+            self._integrals = running_sum(np.append(self._values[:-1] + self._values[1:], 0) / 2)
 
     def stop_loss(self, shrinkage: float = 1.0) -> Array:
         """E(rounded amount − k steps)⁺ times the shrinkage, for each k until it is 0."""
         step = self.step * shrinkage
         if not self.is_blurred:
             return stop_loss(self.law, step * self._points, self._cap)
-        means = -np.diff(np.interp(step * (self._points + 0.5), self._fine, self._integral)) / (BLUR_POINTS * shrinkage)
-        return np.append(self._first, means)
+        shares, places = np.modf((self._points + 0.5) * (BLUR_POINTS * shrinkage))
+        left, right = self._values[index := places.astype(int)], self._values[index + 1]
+        integrals = self._integrals[index] - shares * (left + shares / 2 * (right - left))
+        return np.append(self._values[0], -np.diff(integrals) / (BLUR_POINTS * shrinkage))
 
     def tail(self, shrinkage: float = 1.0) -> Array:
         """P(rounded amount > k steps)."""
@@ -100,11 +104,14 @@ def _power_of_two(least: float) -> float:
     return 2.0 ** math.ceil(math.log2(least))
 
 
-def fitting_step(law: Law, drift: float, longest: float) -> float:
-    """A step of at least half the longest, whose multiples come near the heavy atoms and the way of the drift."""
+def fitting_step(law: Law, unit: float, drift: float, longest: float) -> float:
+    """A step of at least half the longest, whose multiples come near the heavy atoms and the way of the drift.
+
+    unit: that of the heavy atoms, or 0 if they share none.
+    """
     values, masses = heavy_atoms(law)
     places, weights = np.append(values, drift), np.append(masses, 0.1 * (drift > 0))
-    unit = common_unit(values) or (values[masses.argmax()] if values.size else drift)
+    unit = unit or (values[masses.argmax()] if values.size else drift)
     if unit < longest:
         return float(unit * 2.0 ** math.floor(math.log2(longest / unit))) if unit else longest
     fewest = math.ceil(unit / longest)
