@@ -21,7 +21,8 @@ RTOL, ATOL = 1e-6, 1e-10
 METHOD = """\
 Seeded random models, with every parameter spread over many decades (`tests/random_models.py`), are solved at the
 default tolerance and compared at 2,500 capitals with a solve that is 1,000 times tighter (100 times for rough laws).
-For smooth laws, that solve is by the other direct method. Its own error estimate is taken off the difference."""
+That solve is by panels, except for smooth laws that were solved by panels, which get finite differences. Its own
+ error estimate is taken off the difference."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ PER_UNKNOWN, PER_STEP = 1.3, 3.0  # the radians of a wave that a grid and a step
 SPACING, FIRST_PER_STEP = 1.5, 2.2  # the same for the first grid, whose features count nodes and not unknowns
 FINER = 1.6  # times: the first grid of a second try, after a solve that falls short only by the waves
 UNSEEN = 0.1  # of the tolerance: a lower wave may be lost
-NEAR_FRONT = 0.2  # of its capital: so far a grid may smear the step of ψ
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,13 @@ class InTime:
 
     def counted(self, result: Result) -> Result:
         """The result, with what its grid cannot carry in its estimate."""
-        edges, estimate, horizon = result.curve.edges, result.estimate, self.waves.horizon
-        front, step = self.dynamics.used_up(horizon), self.dynamics.front_height(horizon)
-        lost = step * ((edges[1:] > (1 - NEAR_FRONT) * front) & (edges[:-1] < (1 + NEAR_FRONT) * front))
-        if self.waves.numbers.size:
-            spacings = np.diff(edges) * (len(edges) - 1) / result.stats.unknowns
-            is_lost = self.waves.numbers * self._widest_upstream(edges, spacings)[:, None] > PER_UNKNOWN
-            is_lost |= self.waves.frequencies * horizon > PER_STEP * result.steps
-            lost = lost + (self._heights(edges)[:-1] * is_lost).max(axis=1)
+        if not self.waves.numbers.size:
+            return result
+        edges, estimate = result.curve.edges, result.estimate
+        spacings = np.diff(edges) * (len(edges) - 1) / result.stats.unknowns
+        is_lost = self.waves.numbers * self._widest_upstream(edges, spacings)[:, None] > PER_UNKNOWN
+        is_lost |= self.waves.frequencies * self.waves.horizon > PER_STEP * result.steps
+        lost = (self._heights(edges)[:-1] * is_lost).max(axis=1)
         ruin = np.abs(result.curve(edges))
         allowed = self.tolerance.allowed(np.minimum(ruin[:-1], ruin[1:]))
         largest = estimate.largest_of_grid + float(np.max(lost))

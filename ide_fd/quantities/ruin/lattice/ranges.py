@@ -19,7 +19,7 @@ from ide_fd.quantities.ruin.lattice.sums import added_variances
 
 SAFETY = 4.0  # a kink between two points errs by up to three times the difference of two lattices
 BLURRED_SAFETY = 2.0  # with interest, which blurs every atom over a step
-NEIGHBOURS = 16  # points on each side: rounding spreads a sum of many jumps over several
+NEIGHBOURS = 4  # points on each side: rounding spreads a sum of many jumps over several
 FAR = 4_096  # times the drift: further out, no affordable step is shorter than the drift
 NO_VARIANCE = 1e-9  # of the squared step: less is round-off
 SHARES = np.array([0.25, 0.5, 1])  # of the step, for the three lattices
@@ -100,7 +100,7 @@ class Range:
     def _levels(self) -> list[tuple[Array, Array]]:
         formulas, found = self.formulas, []
         # Some steps beyond the range, so that its last capitals have neighbours on both sides.
-        cells = math.ceil(self.span / self.step) + NEIGHBOURS // 2
+        cells = math.ceil(self.span / self.step) + NEIGHBOURS
         for share in SHARES:
             step, count = self.step * share, round(cells / share) + 1
             if formulas.horizon is None:
