@@ -188,7 +188,9 @@ def _horizon(command: argparse.ArgumentParser) -> None:
 
 
 def _method(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--method", choices=("auto", "fd", "volterra", "ode"), default="auto", help="default: auto")
+    command.add_argument(
+        "--method", choices=("auto", "fd", "volterra", "lattice", "ode"), default="auto", help="default: auto"
+    )
 
 
 def _tolerance(command: argparse.ArgumentParser) -> None:

@@ -21,7 +21,8 @@ PROMINENCE = 1.5  # e-folds by which a wave must outlast a longer one; what stan
 FADED = 40.0  # e-folds
 STEEPEST = 300.0  # a bound for T · ∂ψ/∂T over ψ, wherever ψ counts
 MOST_WAVES = 200
-GENTLE_RISE = 1.2  # of the density, times the median: a law that rises less has no Re E e^(iθX) above 0.2 past its dip
+SCALE_RATIO = 16  # from one FFT to the next
+GENTLE_RISE = 0.5  # of the density, times the amount and over its tail: a lognormal law with s = 0.5 has that
 KINKS, STEPS = 16.0, 8.0  # about twice the heights that exact solutions show, for claims and for gains of one size
 
 
@@ -38,9 +39,8 @@ class Waves:
     @classmethod
     def of(cls, dynamics: Dynamics, horizon: float, least: float) -> "Waves":
         """Those that may come to this share of ψ."""
-        laws = [stream.law for stream in dynamics.streams if dynamics.has_drift and _has_peaks(stream.law)]
-        scales = {2.0 ** round(math.log2(median)) for law in laws for median in law.deciles[:, 1]}
-        found = np.hstack([np.empty((3, 0)), *(_resonances(dynamics, horizon, scale) for scale in scales)])
+        found = np.hstack([np.empty((2, 0)), *(_resonances(dynamics, horizon, s) for s in _scales(dynamics, horizon))])
+        found = np.array([found[0], _carriers(dynamics, found[0]), found[1]])
         heights = cls(dynamics, horizon, *found).heights(np.zeros(1))[0]
         highest = np.argsort(-heights)[:MOST_WAVES]
         return cls(dynamics, horizon, *found[:, highest[heights[highest] * STEEPEST > least * horizon]])
@@ -64,16 +64,36 @@ class Waves:
         return np.asarray(kept * share * np.minimum(1 / self.frequencies, self.horizon))
 
 
-def _has_peaks(law: Law) -> bool:
-    """Whether the density rises enough, in all, to carry a wave."""
-    medians = law.deciles[:, 1]
-    y = np.geomspace(medians.min() / 30, 30 * medians.max(), 600)
-    density = -np.diff(law.sf(y)) / np.diff(y)
-    return bool(np.maximum(np.diff(density), 0) @ np.maximum(y[1:-1], medians.min()) > GENTLE_RISE)
+def _amounts(dynamics: Dynamics) -> tuple[Array, Array]:
+    """Amounts from far below the median to far above it, and the rate of the jumps that exceed each."""
+    medians = np.concatenate([stream.law.deciles[:, 1] for stream in dynamics.streams])
+    y = np.geomspace(medians.min() / 30, 1e5 * medians.max(), 700)
+    return y, np.asarray(sum(stream.rate * stream.law.sf(y) for stream in dynamics.streams))
+
+
+def _scales(dynamics: Dynamics, horizon: float) -> Array:
+    """Scales that cover the amounts which come often enough to carry a wave; none if their density has no peaks."""
+    if not (dynamics.streams and dynamics.has_drift):
+        return np.empty(0)
+    y, rates = _amounts(dynamics)
+    often = np.count_nonzero(horizon * rates > PROMINENCE / 4)
+    rises = np.maximum(np.diff(-np.diff(rates) / np.diff(y)), 0)[:often]
+    if not rises @ (y[1:][: len(rises)] / rates[: len(rises)]) > GENTLE_RISE:
+        return np.empty(0)
+    return np.asarray(y[often - 1] / SCALE_RATIO ** np.arange(math.log(y[often - 1] / y[0], SCALE_RATIO) - 0.5))
+
+
+def _carriers(dynamics: Dynamics, numbers: Array) -> Array:
+    """For each wave, the median of the jumps that are at least half as long as it."""
+    if not numbers.size:
+        return numbers
+    y, rates = _amounts(dynamics)
+    levels = np.interp(np.pi / numbers, y, rates) / 2
+    return np.asarray(y[np.searchsorted(-rates, -levels).clip(max=len(y) - 1)])
 
 
 def _resonances(dynamics: Dynamics, horizon: float, scale: float) -> Array:
-    """The numbers, scales and dampings of the waves that stand out, among those that amounts of this scale carry."""
+    """The numbers and dampings of the waves that stand out, among those that amounts of about this scale carry."""
     numbers = 2 * np.pi / (POINTS * CELL * scale) * np.arange(1, POINTS // 2 // OVERSAMPLING)
     rates = sum(stream.rate * _scatter(stream.law, CELL * scale)[1 : len(numbers) + 1] for stream in dynamics.streams)
     # Between two numbers a resonance may be deeper than at either, by an eighth of the second difference.
@@ -83,12 +103,12 @@ def _resonances(dynamics: Dynamics, horizon: float, scale: float) -> Array:
     dampings = horizon * rates
     chosen = (np.maximum.accumulate(dampings) - dampings > PROMINENCE) & (dampings < FADED)
     chosen &= np.diff(np.sign(np.diff(dampings, prepend=np.inf, append=np.inf))) > 0
-    found = [(number, scale, damping) for number, damping in zip(numbers[chosen], dampings[chosen], strict=True)]
+    found = list(zip(numbers[chosen], dampings[chosen], strict=True))
     for unit in (common_unit(heavy_atoms(stream.law)[0]) for stream in dynamics.streams):
         if 0 < unit < 2 * np.pi / numbers[-1]:  # a lattice that is too fine for the FFT, such as that of whole cents
             finest = 2 * np.pi / unit
-            found.append((finest, scale, horizon * _rate_on_atoms(dynamics, finest * _stretches(stretch)).mean()))
-    return np.reshape(found, (-1, 3)).T
+            found.append((finest, horizon * _rate_on_atoms(dynamics, finest * _stretches(stretch)).mean()))
+    return np.reshape(found, (-1, 2)).T
 
 
 def _stretches(e_folds: float) -> Array:

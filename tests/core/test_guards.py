@@ -43,6 +43,12 @@ def test_differences_lose_their_order_at_kinks(seed, count, rtol):
     assert covers_the_series(whole_amounts(seed, count), 0.3, "fd", rtol)
 
 
+def test_a_coarse_grid_may_be_hardly_better_than_its_companion():
+    model = random_model(145)
+    u, solution, by_panels = capitals(model), solve(model, "fd"), solve(model, "volterra", 1e-9, 1e-13)
+    assert covered(solution.ruin(u), solution.error(u) + by_panels.error(u), by_panels.ruin(u))
+
+
 def test_two_grids_may_cross_at_a_node():
     model = random_model(127, exponential_size)
     u, solution, by_ode = capitals(model), solve(model, "fd", 1e-3, 1e-6), solve(model, "ode", 1e-9, 1e-13)

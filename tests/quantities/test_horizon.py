@@ -10,6 +10,7 @@ from random_horizons import exact_case, invested_case
 from scipy import integrate, special, stats
 
 from ide_fd import AccuracyWarning, Investment, Jumps, RiskModel, simulate, solve
+from ide_fd.risk.waves import Waves
 
 CLAIMS = Jumps(1, stats.expon())
 LOGNORMAL = Jumps(1, stats.lognorm(1, scale=0.6))
@@ -164,6 +165,16 @@ def test_a_grid_counts_the_ripple_of_a_narrow_law(shape, premium, horizon, metho
     solution = solve(model, method, horizon=horizon, points=400)
     assert not solution.converged
     assert np.all(np.abs(solution.ruin(u) - exact.ruin_for_gamma(shape, premium, horizon, u)) <= solution.error(u))
+
+
+def test_a_rare_benefit_in_a_sample_makes_a_wave():
+    """The sample does not say that it has two scales. Its small claims blur the benefit's wave but do not end it."""
+    amounts, horizon = np.append(np.ones(100, int), 250), 2_000
+    premium, u = 1.1 * amounts.mean(), np.arange(0, 4_000, 7)
+    solution = solve(RiskModel(premium, Jumps(1, amounts)), "volterra", horizon=horizon, points=400)
+    assert Waves.of(solution.model.dynamics, horizon, 1e-4).numbers.min() == pytest.approx(2 * np.pi / 250, rel=0.03)
+    recursion = exact.ruin_by_recursion(np.bincount(amounts) / 101, 1, premium, horizon, 0, 4_000)
+    assert np.all(np.abs(solution.ruin(u) - recursion[u]) <= solution.error(u))
 
 
 @pytest.mark.parametrize("seed", [*range(10), 23, 28, 88, 89])

@@ -20,7 +20,8 @@ from ide_fd.core.tolerance import Status, Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import stretched
 
-COMPANION = 1.3  # times fewer nodes: at order 12 its error is some 20 times the solution's, which is safety enough
+COMPANION = 1.3  # times fewer nodes: at order 12 its error is some 20 times the solution's
+SAFETY = 1.5  # on coarse grids it may be less than twice
 ROUGH_SAFETY = 20.0  # at a kink the order falls to 1 or 2, and two grids may agree by chance
 NEIGHBOURS = 3  # cells on each side: two solutions may cross at a node, but not at seven in a row
 ROUGH_NEIGHBOURS = 12  # a kink spoils all the stencils that reach it
@@ -81,7 +82,7 @@ class Differences:
     def estimate(self, difference: Difference) -> ErrorEstimate:
         if self.problem.is_rough:
             return difference.estimate(ROUGH_SAFETY, ROUGH_NEIGHBOURS, self.cuts)
-        return difference.estimate(1, NEIGHBOURS, self.cuts)
+        return difference.estimate(SAFETY, NEIGHBOURS, self.cuts)
 
     def indicators(self, difference: Difference) -> Array:
         """The highest differences of y at each node, to which the truncation error of the stencils is in proportion."""

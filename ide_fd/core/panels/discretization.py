@@ -54,6 +54,7 @@ class Panels:
         return self._unknowns(len(self.edges) - 1)
 
     def solve(self, steps: int, *, companion: bool = False) -> Components:
+        # A mesh that is laid for waves has short panels everywhere, so no crowd of kinks hides in one.
         fewer = CROWDED_COMPANION_TERMS if self.problem.is_rough and not self.problem.steps else COMPANION_TERMS
         form = WeakForm(self.integrals, fewer if companion else TERMS)
         return form.components(form.system().solve(self.problem.time, steps))

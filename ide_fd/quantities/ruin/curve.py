@@ -10,7 +10,7 @@ from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Shortfall, Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.in_time import InTime
-from ide_fd.quantities.ruin.lattice import LATTICE, lattice_ruin, not_covered
+from ide_fd.quantities.ruin.lattice import LATTICE, LEAST_ATOL, lattice_ruin, not_covered
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.waves import Waves
@@ -41,10 +41,11 @@ def _methods(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance) -> l
     """The routes, the likelier and quicker first. Here "auto" stands for the core's methods, in its own order."""
     if not_covered(dynamics, waves.horizon if waves else None):
         return ["auto"]
-    breaks = dynamics.streams[0].law.breaks
-    if waves is None:
-        return [LATTICE, "auto"] if len(breaks) > MANY_BREAKS else ["auto"]
-    kinks = _no_jump(dynamics, waves.horizon) if breaks.size or dynamics.gains else 0
+    law = dynamics.streams[0].law
+    if waves is None:  # the panels are the quicker for few kinks, for a long tail and for the last digits
+        suits = len(law.breaks) > MANY_BREAKS and law.upper < math.inf and tolerance.atol >= LEAST_ATOL
+        return [LATTICE, "auto"] if suits else ["auto"]
+    kinks = _no_jump(dynamics, waves.horizon) if law.breaks.size or dynamics.gains else 0
     return [LATTICE, "auto"] if waves.numbers.size or kinks > FAINT * tolerance.at_one else ["auto", LATTICE]
 
 

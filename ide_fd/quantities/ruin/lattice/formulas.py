@@ -20,7 +20,7 @@ from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.interpolation import Cardinals, Cubics, SplineCardinals
 from ide_fd.numerics.series import Circle
-from ide_fd.quantities.ruin.lattice.sums import Rounded, sums
+from ide_fd.quantities.ruin.lattice.sums import Rounded, large_amount, sums
 from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.units import common_unit, heavy_atoms
 
@@ -84,7 +84,7 @@ class Formulas:
             return 1
         e_folds = -math.log(np.clip(self.tolerance.atol, self.round_off, self.tolerance.at_one / 100))
         jumps = self.stream.leaving_rate * self.horizon
-        passed = self.dynamics.a * self.horizon * min(self.stream.law.deciles.max(), span) / step  # by an atom
+        passed = self.dynamics.a * self.horizon * min(large_amount(self.stream.law), span) / step  # by an atom
         smooth = TIMES_PER_ROOT * math.sqrt(jumps * e_folds) + TIMES_PER_E_FOLD * e_folds
         return round(smooth + TIMES_PER_PASS * math.sqrt(passed) + math.log2(span / step) - 8)
 

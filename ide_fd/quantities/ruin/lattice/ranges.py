@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ide_fd.core.estimate import NO_DIGIT
+from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.interpolation import Cubics
 from ide_fd.quantities.ruin.lattice.formulas import Formulas
@@ -58,14 +59,14 @@ class Range:
         safety = BLURRED_SAFETY if self.formulas.dynamics.a else SAFETY
         return np.asarray(np.nan_to_num(safety * gaps + self.formulas.floor(self.values), nan=np.inf))
 
-    @cached_property
-    def ratios(self) -> Array:
+    def ratios(self, tolerance: Tolerance) -> Array:
+        """The error ratio at each node, or 0 outside the range."""
         counted = (self.nodes >= self.low - self.step) & (self.nodes <= self.high + self.step)
-        return np.where(counted, self.errors / self.formulas.tolerance.allowed(np.maximum(self.values, 0)), 0)
+        return np.where(counted, np.fmin(self.errors / tolerance.allowed(np.maximum(self.values, 0)), NO_DIGIT), 0)
 
     @cached_property
     def ratio(self) -> float:
-        return float(np.minimum(self.ratios.max(), NO_DIGIT))
+        return float(self.ratios(self.formulas.tolerance).max())
 
     @cached_property
     def beyond(self) -> float:

@@ -23,7 +23,7 @@ BLUR_POINTS = 16  # in a step
 FEWEST_ROWS = 4  # measured: the FFT takes so many rows twice as fast as one by one
 CANDIDATES = 200_000  # steps that are tried, times the atoms
 PASSES_PER_POINT = 3  # lattice points that a large atom passes, for each Gauss point in time
-BULK_STEPS = 128
+BULK_STEPS = 128  # beyond so many, amounts fall evenly between the lattice points
 THRIFT = 1e-6  # of a step: a finer lattice must bring the atoms so much nearer to its points
 
 
@@ -80,11 +80,16 @@ def sums(stream: Stream, interest: float, step: float, circle: Circle, times: Ar
 
 def _discounted_tails(rounded: Rounded, interest: float, times: Array) -> Iterator[Array]:
     """The integral until each time of the tail of a discounted jump."""
-    total, large = 0.0 * rounded.tail(), min(rounded.law.deciles.max() / rounded.step, len(rounded.tail()))
+    total, large = 0.0 * rounded.tail(), min(large_amount(rounded.law) / rounded.step, len(rounded.tail()))
     for start, length in zip(np.append(0, times), np.diff(times, prepend=0), strict=False):
         points, weights = gauss(2 + int(interest * length * large / PASSES_PER_POINT))
         tails = [rounded.tail(shrinkage) for shrinkage in np.exp(interest * (start + length * points))]
         yield (total := total + length * weights @ tails)
+
+
+def large_amount(law: Law) -> float:
+    """The largest amount at which the law may have a sharp feature."""
+    return float(max(law.deciles.max(), law.breaks.max(initial=0)))
 
 
 def added_variances(law: Law, steps: Array) -> Array:
