@@ -22,7 +22,7 @@ METHOD = """\
 Seeded random models, with every parameter spread over many decades (`tests/random_models.py`), are solved at the
 default tolerance and compared at 2,500 capitals with a solve that is 1,000 times tighter (100 times for rough laws).
 That solve is by panels, except for smooth laws that were solved by panels, which get finite differences. Its own
- error estimate is taken off the difference."""
+error estimate is taken off the difference."""
 
 
 @dataclass(frozen=True)

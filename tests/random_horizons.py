@@ -96,7 +96,7 @@ def invested_claims(rng, steps=2_000):
     ruin, rougher = (
         exact.ruin_by_marching(amounts, chances, 1, premium, market, horizon, u, n) for n in (steps, steps // 2)
     )
-    doubt = 2 * np.lib.stride_tricks.sliding_window_view(np.pad(np.abs(ruin - rougher), 3, "edge"), 7).max(axis=1)
+    doubt = 2 * np.lib.stride_tricks.sliding_window_view(np.pad(np.abs(ruin - rougher), 10, "edge"), 21).max(axis=1)
     return _posed(rng, lambda money: ide_fd.Sample(money * amounts, chances), premium, horizon, u, ruin, doubt, market)
 
 

@@ -24,6 +24,13 @@ def test_ultimate_ruin_for_a_sample_follows_its_power_series(rtol):
     assert np.all(np.abs(solution.ruin(u) - exact.ultimate_ruin(AMOUNTS, 0.2, u)) <= solution.error(u))
 
 
+def test_two_extrapolations_may_err_alike_where_the_atoms_are_few():
+    rng = np.random.default_rng(37)
+    amounts = rng.lognormal(0, rng.uniform(0.3, 1.3), int(np.exp(rng.uniform(2.6, 5))))
+    model = RiskModel(loading=np.exp(rng.uniform(-4, 1.5)), claims=Jumps(1, amounts))
+    assert agree(solve(model, "lattice"), solve(model, "volterra", 5e-8, 5e-12), np.linspace(0, 400, 2_000))
+
+
 def test_the_density_is_the_slope_of_that_series():
     solution, u = solve(RiskModel(loading=0.2, claims=Jumps(3, AMOUNTS))), np.arange(0.5, 300, 7)
     before, after = (exact.ultimate_ruin(AMOUNTS, 0.2, u + shift) for shift in (-1e-3, 1e-3))

@@ -73,12 +73,12 @@ def test_simulation_agrees_within_four_standard_errors(size, seed):
     assert np.all(np.abs(estimate.ruin - solution.ruin(u)) <= 4 * estimate.stderr)
 
 
-@pytest.mark.parametrize("seed", [213, 183])
-def test_the_estimate_holds_where_two_degrees_agree_by_chance(seed):
+@pytest.mark.parametrize("seed", [213, 183, 47, 257])
+def test_the_estimate_holds_where_the_companion_agrees_by_chance(seed):
     model = random_model(seed, rough_size)
     solution = solve(model)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        tighter = solve(model, rtol=5e-8, atol=5e-12)
+        tighter = solve(model, "volterra", rtol=5e-8, atol=5e-12)
     u = capitals(model)
     assert np.all(np.abs(solution.ruin(u) - tighter.ruin(u)) <= solution.error(u) + tighter.error(u))
 

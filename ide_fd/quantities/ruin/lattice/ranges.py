@@ -21,6 +21,7 @@ from ide_fd.quantities.ruin.lattice.sums import added_variances
 SAFETY = 4.0  # a kink between two points errs by up to three times the difference of two lattices
 BLURRED_SAFETY = 2.0  # with interest, which blurs every atom over a step
 NEIGHBOURS = 4  # points on each side: rounding spreads a sum of many jumps over several
+CARRIED = 0.5  # of the worst ratio, up to 1: where the companion crosses the solution, the error does not vanish
 FAR = 4_096  # times the drift: further out, no affordable step is shorter than the drift
 NO_VARIANCE = 1e-9  # of the squared step: less is round-off
 SHARES = np.array([0.25, 0.5, 1])  # of the step, for the three lattices
@@ -54,15 +55,20 @@ class Range:
     def errors(self) -> Array:
         from scipy.ndimage import maximum_filter1d
 
-        rest, companion = self._rest
-        gaps = maximum_filter1d(np.abs(rest.values - companion(self.nodes)), 2 * NEIGHBOURS + 1)
-        safety = BLURRED_SAFETY if self.formulas.dynamics.a else SAFETY
-        return np.asarray(np.nan_to_num(safety * gaps + self.formulas.floor(self.values), nan=np.inf))
+        (rest, companion), is_blurred = self._rest, bool(self.formulas.dynamics.a)
+        errors = (BLURRED_SAFETY if is_blurred else SAFETY) * np.abs(rest.values - companion(self.nodes))
+        # Atoms fall between the lattice points at random, so the extrapolation is right only on average, and the
+        # companion may err alike. Its scatter falls with the root of their number.
+        scatter = 0 if is_blurred else float(np.linalg.norm(self.formulas.stream.law.atoms[1]))
+        errors = np.maximum(errors, scatter * np.abs(rest.values - self._rests[0][1]))
+        errors = np.nan_to_num(maximum_filter1d(errors, 2 * NEIGHBOURS + 1), nan=np.inf)
+        allowed = self.formulas.tolerance.allowed(np.fmax(self.values, 0))
+        errors = np.maximum(errors, CARRIED * min((errors / allowed)[self._counted].max(), 1) * allowed)
+        return np.asarray(errors + np.nan_to_num(self.formulas.floor(self.values)))
 
     def ratios(self, tolerance: Tolerance) -> Array:
         """The error ratio at each node, or 0 outside the range."""
-        counted = (self.nodes >= self.low - self.step) & (self.nodes <= self.high + self.step)
-        return np.where(counted, np.fmin(self.errors / tolerance.allowed(np.maximum(self.values, 0)), NO_DIGIT), 0)
+        return np.where(self._counted, np.fmin(self.errors / tolerance.allowed(np.fmax(self.values, 0)), NO_DIGIT), 0)
 
     @cached_property
     def ratio(self) -> float:
@@ -97,6 +103,10 @@ class Range:
         times = self.formulas.times(self.span, self.step * SHARES[0])
         return self.points * (times * (2 if self.formulas.dynamics.a else 1) + 5)
 
+    @property
+    def _counted(self) -> Array:
+        return np.asarray((self.nodes >= self.low - self.step) & (self.nodes <= self.high + self.step))
+
     @cached_property
     def _levels(self) -> list[tuple[Array, Array]]:
         formulas, found = self.formulas, []
@@ -117,12 +127,17 @@ class Range:
         return None if self.is_far else Kinks(self.formulas, 1 - self.values[0], self.nodes[-1])
 
     @cached_property
-    def _rest(self) -> tuple[Cubics, Cubics]:
-        """ψ less its rough part, and the companion of that."""
-        fine, middle, coarse = (
+    def _rests(self) -> list[tuple[Array, Array]]:
+        """The nodes of each lattice, and its ψ less the rough part."""
+        return [
             (u, self._rough.taken_from(ruin, u, step) if self._rough else ruin)
             for (u, ruin), step in zip(self._levels, self.step * SHARES, strict=True)
-        )
+        ]
+
+    @cached_property
+    def _rest(self) -> tuple[Cubics, Cubics]:
+        """ψ less its rough part, and the companion of that."""
+        fine, middle, coarse = self._rests
         law, steps = self.formulas.stream.law, self.step * SHARES
         variances = steps**2 if self.formulas.dynamics.a else added_variances(law, steps)
         # Each weight is at most 1. It is 0 where the jumps lie on the finer lattice.
