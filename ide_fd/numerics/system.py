@@ -36,11 +36,15 @@ class System:
             z += inverse(self.rhs - self.matrix @ z)
         return z
 
-    def _shifted(self, rate: complex) -> Any:
-        """matrix − rate · mass."""
+    @functools.cached_property
+    def _mass_entries(self) -> Any:
         from scipy.sparse import coo_array
 
-        mass = coo_array(self.mass)
+        return coo_array(self.mass)
+
+    def _shifted(self, rate: complex) -> Any:
+        """matrix − rate · mass."""
+        mass = self._mass_entries
         if not isinstance(self.matrix, np.ndarray):
             return self.matrix - rate * mass
         shifted = self.matrix.astype(complex)

@@ -39,7 +39,9 @@ class Waves:
     @classmethod
     def of(cls, dynamics: Dynamics, horizon: float, least: float) -> "Waves":
         """Those that may come to this share of ψ."""
-        found = np.hstack([np.empty((2, 0)), *(_resonances(dynamics, horizon, s) for s in _scales(dynamics, horizon))])
+        if not (scales := _scales(dynamics, horizon)).size:
+            return cls(dynamics, horizon, scales, scales, scales)
+        found = np.hstack([_resonances(dynamics, horizon, scale) for scale in scales])
         found = np.array([found[0], _carriers(dynamics, found[0]), found[1]])
         heights = cls(dynamics, horizon, *found).heights(np.zeros(1))[0]
         highest = np.argsort(-heights)[:MOST_WAVES]
@@ -67,7 +69,7 @@ class Waves:
 def _amounts(dynamics: Dynamics) -> tuple[Array, Array]:
     """Amounts from far below the median to far above it, and the rate of the jumps that exceed each."""
     medians = np.concatenate([stream.law.deciles[:, 1] for stream in dynamics.streams])
-    y = np.geomspace(medians.min() / 30, 1e5 * medians.max(), 700)
+    y = np.exp(np.linspace(math.log(medians.min() / 30), math.log(1e5 * medians.max()), 300))
     return y, np.asarray(sum(stream.rate * stream.law.sf(y) for stream in dynamics.streams))
 
 
@@ -85,8 +87,6 @@ def _scales(dynamics: Dynamics, horizon: float) -> Array:
 
 def _carriers(dynamics: Dynamics, numbers: Array) -> Array:
     """For each wave, the median of the jumps that are at least half as long as it."""
-    if not numbers.size:
-        return numbers
     y, rates = _amounts(dynamics)
     levels = np.interp(np.pi / numbers, y, rates) / 2
     return np.asarray(y[np.searchsorted(-rates, -levels).clip(max=len(y) - 1)])
