@@ -117,10 +117,13 @@ class Dynamics:
         """The capital that a negative premium takes to 0 in this time, with neither jumps nor noise."""
         return self.c * math.expm1(min(-self.a * time, 700)) / self.a if self.a else -self.c * time
 
+    def no_jump(self, time: float) -> float:
+        """The chance that no claim or gain has moved the surplus by this time."""
+        return math.exp(-time * sum(stream.leaving_rate for stream in self.streams))
+
     def front_height(self, time: float) -> float:
-        """The step of ψ(u, time) at that capital: the chance of no jump yet, if no noise blurs it."""
-        sharp = self.c < 0 and not self.has_noise
-        return math.exp(-time * sum(stream.leaving_rate for stream in self.streams)) if sharp else 0.0
+        """The step of ψ(u, time) at the capital that is used up by then, if no noise blurs it."""
+        return self.no_jump(time) if self.c < 0 and not self.has_noise else 0.0
 
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every capital, or None if it is not."""

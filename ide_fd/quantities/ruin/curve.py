@@ -29,7 +29,7 @@ def ruin_curve(
     first, *others = _methods(dynamics, waves, tolerance) if method == "auto" else [method]
     curve, method = _solve(dynamics, waves, tolerance, first, relay or Relay())
     # Where the kinks are plain, a mesh would not even come near.
-    is_near = method == LATTICE and horizon and _no_jump(dynamics, horizon) > NEAR * tolerance.at_one
+    is_near = method == LATTICE and horizon and dynamics.no_jump(horizon) > NEAR * tolerance.at_one
     if others and curve.shortfall and curve.shortfall.ratio > (NEAR if is_near else 1):
         second = _solve(dynamics, waves, tolerance, others[0], Relay())
         if not second[0].shortfall or second[0].shortfall.ratio < curve.shortfall.ratio:
@@ -45,13 +45,9 @@ def _methods(dynamics: Dynamics, waves: Waves | None, tolerance: Tolerance) -> l
     if waves is None:  # the panels are the quicker for few kinks, for a long tail and for the last digits
         suits = len(law.breaks) > MANY_BREAKS and law.upper < math.inf and tolerance.atol >= LEAST_ATOL
         return [LATTICE, "auto"] if suits else ["auto"]
-    kinks = _no_jump(dynamics, waves.horizon) if law.breaks.size or dynamics.gains else 0
+    # The kinks that move have about the size of the chance of no jump, unless they add up to a wave.
+    kinks = dynamics.no_jump(waves.horizon) if law.breaks.size or dynamics.gains else 0
     return [LATTICE, "auto"] if waves.numbers.size or kinks > FAINT * tolerance.at_one else ["auto", LATTICE]
-
-
-def _no_jump(dynamics: Dynamics, horizon: float) -> float:
-    """The chance of no jump, which is about the size of the kinks that move, unless they add up to a wave."""
-    return math.exp(-dynamics.streams[0].leaving_rate * horizon)
 
 
 def _solve(

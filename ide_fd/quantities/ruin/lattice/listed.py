@@ -1,12 +1,11 @@
 """The same formulas with no rounding, for a few amounts that share no lattice: every sum of them is listed."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ide_fd.core.curve import Stats
-from ide_fd.core.tolerance import Tolerance
+from ide_fd.core.tolerance import TINY, Tolerance
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.units import ON_LATTICE, common_unit, is_atomic
@@ -61,7 +60,7 @@ class Listed:
         ):
             return None
         largest, listed = np.inf if dynamics.claims else -dynamics.c * horizon, list[tuple[Array, Array]]()
-        for count, generation in zip(itertools.count(), generations(amounts, masses / masses.sum(), largest)):
+        for count, generation in enumerate(generations(amounts, masses / masses.sum(), largest)):
             listed.append(generation)
             left_out = float(pdtrc(count, stream.leaving_rate * horizon))
             if left_out < LEFT_OUT * tolerance.atol:
@@ -91,7 +90,7 @@ class Listed:
 
     def _ballot(self, times: Array) -> Array:
         """1 − ψ(0, t) = E(1 − sum of the claims / premiums)⁺."""
-        paid = np.maximum(self.speed * times, 1e-300)
+        paid = np.maximum(self.speed * times, TINY)
         last = np.minimum(np.searchsorted(self.sums, paid), len(self._below)) - 1
         left = self._below[last] - self._mean_below[last] / paid[:, None]
         return np.asarray((self._poisson(np.arange(left.shape[1]), paid[:, None] / self.speed) * left).sum(axis=1))

@@ -60,7 +60,7 @@ class Range:
         # Atoms fall between the lattice points at random, so the extrapolation is right only on average, and the
         # companion may err alike. Its scatter falls with the root of their number.
         scatter = 0 if is_blurred else float(np.linalg.norm(self.formulas.stream.law.atoms[1]))
-        errors = np.maximum(errors, scatter * np.abs(rest.values - self._rests[0][1]))
+        errors = np.maximum(errors, scatter * np.abs(rest.values - self._level_rests[0][1]))
         errors = np.nan_to_num(maximum_filter1d(errors, 2 * NEIGHBOURS + 1), nan=np.inf)
         allowed = self.formulas.tolerance.allowed(np.fmax(self.values, 0))
         errors = np.maximum(errors, CARRIED * min((errors / allowed)[self._counted].max(), 1) * allowed)
@@ -127,7 +127,7 @@ class Range:
         return None if self.is_far else Kinks(self.formulas, 1 - self.values[0], self.nodes[-1])
 
     @cached_property
-    def _rests(self) -> list[tuple[Array, Array]]:
+    def _level_rests(self) -> list[tuple[Array, Array]]:
         """The nodes of each lattice, and its ψ less the rough part."""
         return [
             (u, self._rough.taken_from(ruin, u, step) if self._rough else ruin)
@@ -137,7 +137,7 @@ class Range:
     @cached_property
     def _rest(self) -> tuple[Cubics, Cubics]:
         """ψ less its rough part, and the companion of that."""
-        fine, middle, coarse = self._rests
+        fine, middle, coarse = self._level_rests
         law, steps = self.formulas.stream.law, self.step * SHARES
         variances = steps**2 if self.formulas.dynamics.a else added_variances(law, steps)
         # Each weight is at most 1. It is 0 where the jumps lie on the finer lattice.

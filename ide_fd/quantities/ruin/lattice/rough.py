@@ -56,7 +56,7 @@ class Kinks:
         """For each: the chance of no other ruin, the growth of money until the claim, and the surplus that meets it."""
         yield self.survival_at_zero, 1.0, u
         if horizon := self.formulas.horizon:
-            no_claim = math.exp(-self.formulas.stream.leaving_rate * horizon)
+            no_claim = self.formulas.dynamics.no_jump(horizon)
             yield -no_claim, self._growth, self._growth * (u + self.formulas.drift)
 
     @property
@@ -124,4 +124,5 @@ class Steps:
             if room < 0 or (weight < self.formulas.round_off and len(listed) > self._jumps):
                 break
         sums, chances = np.hstack(listed)
-        return np.sort(sums), chances[np.argsort(sums)], len(listed) - 1
+        order = np.argsort(sums)
+        return sums[order], chances[order], len(listed) - 1

@@ -68,7 +68,10 @@ class Rounded:
 def sums(stream: Stream, interest: float, step: float, circle: Circle, times: Array) -> Iterator[tuple[slice, Array]]:
     """The generating functions of the sum at times that rise from 0, some rows at a time."""
     rounded = Rounded(stream.law, step, circle.count, math.exp(interest * times[-1]))
-    tails, in_unit_time = _discounted_tails(rounded, interest, times), circle.values(rounded.tail())
+    if interest:
+        tails = _discounted_tails(rounded, interest, times)
+    else:
+        in_unit_time = circle.values(rounded.tail())
     for rows in batches(len(times), max(BATCH // circle.size, FEWEST_ROWS)):
         if interest:
             exponent = circle.values(np.array([next(tails) for _ in times[rows]]))
@@ -80,7 +83,8 @@ def sums(stream: Stream, interest: float, step: float, circle: Circle, times: Ar
 
 def _discounted_tails(rounded: Rounded, interest: float, times: Array) -> Iterator[Array]:
     """The integral until each time of the tail of a discounted jump."""
-    total, large = 0.0 * rounded.tail(), min(large_amount(rounded.law) / rounded.step, len(rounded.tail()))
+    total = np.zeros_like(rounded.tail())
+    large = min(large_amount(rounded.law) / rounded.step, len(total))
     for start, length in zip(np.append(0, times), np.diff(times, prepend=0), strict=False):
         points, weights = gauss(2 + int(interest * length * large / PASSES_PER_POINT))
         tails = [rounded.tail(shrinkage) for shrinkage in np.exp(interest * (start + length * points))]
