@@ -5,7 +5,7 @@ The names below are the whole public surface.
 
 from ide_fd.checks.simulation import simulate
 from ide_fd.core.solution import Solution
-from ide_fd.equations.equation import Convolution, Dirichlet, Equation, Limit, Robin
+from ide_fd.equations.equation import Convolution, Dirichlet, Equation, Initial, Limit, Robin
 from ide_fd.equations.solve import solve_ide
 from ide_fd.errors import AccuracyWarning, ModelError
 from ide_fd.files.model_file import load_model
@@ -32,6 +32,7 @@ __all__ = [
     "Convolution",
     "Dirichlet",
     "Equation",
+    "Initial",
     "Investment",
     "Jumps",
     "Layer",

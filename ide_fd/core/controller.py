@@ -8,7 +8,7 @@ from ide_fd.core.estimate import NO_DIGIT, ErrorEstimate
 from ide_fd.core.tolerance import Status
 
 PATIENCE = 3  # rounds in a row that fail to halve the error
-IDLE_WORK = 0.05  # of the effort
+IDLE_WORK, IDLE_WORK_AT_ZEROS = 0.05, 0.005  # of the effort; the second if the only trouble is atol at zeros of y
 NEAR_ROUND_OFF = 1e-9  # of the solution's size: a larger error that does not fall is one that is not yet resolved
 
 
@@ -20,6 +20,7 @@ class Effort:
     rounds: int = 40
     work: float = 3e9  # entries of the matrix times steps with it, over all rounds: about ten seconds
     depth: float = 3.0  # the first panels are graded toward 0, down to e^−depth times the first feature
+    terms: int = 10  # Legendre polynomials on each panel
 
 
 class Estimated(Protocol):
@@ -56,8 +57,9 @@ class Controller(Generic[RoundT]):
         if estimate.worst < self._record / 2:
             self._record, self._idle = estimate.worst, []
         # An unresolved solution may need many rounds before its error falls, so it gets them while they are cheap.
-        is_futile = _is_near_round_off(estimate) or sum(self._idle) > IDLE_WORK * self.effort.work
-        return estimate.worst <= 1 or (len(self._idle) >= PATIENCE and is_futile)
+        is_futile = is_near_round_off(estimate) or sum(self._idle) > IDLE_WORK * self.effort.work
+        is_dear = estimate.fails_only_at_zeros and sum(self._idle) > IDLE_WORK_AT_ZEROS * self.effort.work
+        return estimate.worst <= 1 or is_dear or (len(self._idle) >= PATIENCE and is_futile)
 
     def affords(self, work: float) -> bool:
         """Whether there may be another round, which takes this work."""
@@ -73,8 +75,8 @@ def diagnosis(estimate: ErrorEstimate, of_grid: Status = Status.UNRESOLVED) -> S
     cause, ratio = max(estimate.floors.items(), key=lambda floor: floor[1])
     if ratio > estimate.of_grid.max():
         return cause
-    return Status.ROUND_OFF if _is_near_round_off(estimate) else of_grid
+    return Status.ROUND_OFF if is_near_round_off(estimate) else of_grid
 
 
-def _is_near_round_off(estimate: ErrorEstimate) -> bool:
+def is_near_round_off(estimate: ErrorEstimate) -> bool:
     return estimate.largest_of_grid < NEAR_ROUND_OFF * estimate.size

@@ -3,7 +3,8 @@
     Σⱼ (d2ᵢⱼ yⱼ″ + d1ᵢⱼ yⱼ′ + d0ᵢⱼ yⱼ + the integrals of yⱼ against its kernels) = sourceᵢ.
 
 The sign of each equation matters. It is that of a generator: d2ᵢᵢ ≥ 0, and yᵢ at x depends on the side to which d1ᵢᵢ
-points. With a `time`, the problem is ∂yᵢ/∂t = the left side − sourceᵢ, from y = 0 until that time.
+points; of complex terms the real parts count. With a `time`, the problem is ∂yᵢ/∂t = the left side − sourceᵢ,
+from y = 0 until that time.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ide_fd.numerics.arrays import Array, Function
+from ide_fd.numerics.arrays import Array, Function, Scalar
 
 Side: TypeAlias = Literal[-1, 1]
 BELOW: Side = -1
@@ -37,19 +38,22 @@ class Kernel:
     """
 
     side: Side
-    function: Callable[..., Array]  # k(lag) for a convolution, else k(x, lag), with lag = |x − s|
+    function: Callable[..., Array]  # k(lag) for a convolution, else k(x, lag, s), with lag = |x − s|
     finest: float  # the lag below which k has no feature but its singularity
-    factor: float = 1.0
+    factor: Scalar = 1.0
     convolution: bool = True
     on_increments: bool = False
     singularity: float = 0.0  # β, if k grows like lag^−β
     sharpness: float = 1.0  # how many times faster than e^−lag it turns, against log(lag)
     reach: float = math.inf  # the lag from which k is 0
+    known_until: float = math.inf  # the x beyond which the rounding of s blurs k
     breaks: Array = field(default_factory=_no_points)  # the lags at which k is not smooth
 
-    def __call__(self, x: Array, lag: Array) -> Array:
-        """k, without the factor."""
-        return self.function(lag) if self.convolution else self.function(x, lag)
+    def __call__(self, x: Array, lag: Array, s: Array | None = None) -> Array:
+        """k, without the factor. Give s where it has more digits than x and the lag leave it."""
+        if self.convolution:
+            return self.function(lag)
+        return self.function(x, lag, x + self.side * lag if s is None else s)
 
     @property
     def key(self) -> Hashable:
@@ -61,14 +65,14 @@ class Kernel:
 class End:
     """The condition a·y + b·y′ = value at one end. With no value, y is only bounded there."""
 
-    value: float | None = None
-    a: float = 1.0
-    b: float = 0.0
+    value: Scalar | None = None
+    a: Scalar = 1.0
+    b: Scalar = 0.0
     exponent: float | None = None  # y nears its value like this power of the distance to the end (of 1/x at infinity)
     outside: float | None = None  # y beyond the end, for kernels on increments; None if y takes no step there
 
     @property
-    def limit(self) -> float | None:
+    def limit(self) -> Scalar | None:
         """The value of y itself, if the condition gives it."""
         return None if self.value is None or self.b else self.value / self.a
 
@@ -78,6 +82,28 @@ class End:
             return np.ones_like(depth), np.zeros_like(depth)
         factor = np.zeros_like(depth) if self.exponent is None else np.exp(-self.exponent * depth)
         return factor, (1 - factor) * self.limit
+
+
+Place: TypeAlias = tuple[int, Side]  # the number of a component, and one of its ends
+
+
+@dataclass(frozen=True)
+class Tie:
+    """A condition that its own component has no room for. It stands in for one that another component lacks."""
+
+    place: Place
+    end: End
+    lacking: Place
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A term that is the same everywhere, and so needs no quadrature."""
+
+    value: Scalar
+
+    def __call__(self, x: Array) -> Array:
+        return np.full(np.shape(x), self.value)
 
 
 @dataclass(frozen=True)
@@ -103,6 +129,7 @@ class Component(Operator):
     right: End = End()
     couplings: Mapping[int, Operator] = field(default_factory=dict)  # by the number of the other component
     source_breaks: Array = field(default_factory=_no_points)  # where the source is not smooth; they may be very many
+    auxiliary: bool = False  # it only serves the others, so the tolerance does not apply to it
 
     def at(self, side: Side) -> End:
         return self.left if side == BELOW else self.right
@@ -120,10 +147,15 @@ class Problem:
     time: float | None = None
     steps: int = 0  # in time: the fewest that the first round takes
     origin: float = 0.0  # the caller's variable is origin + x
+    grain: float = 0.0  # the terms see x only as closely as floats hold grain + x
     margin: float = 25.0  # the first cut of the half-line lies e^margin times beyond the last feature
     breaks: Array = field(default_factory=_no_points)  # where a coefficient steps; every grid resolves them
     kinks: Array = field(default_factory=_no_points)  # where y may not be smooth, rising
     strengths: Array = field(default_factory=_no_points)  # of the kinks, at most 1; 1 marks a cusp
+    marks: Array = field(default_factory=_no_points)  # further edges of the first panels
+    survey: Array = field(default_factory=_no_points)  # edges of cells: a quadrature on panels samples each of them
+    ties: tuple[Tie, ...] = ()
+    dtype: type = float  # or complex
 
     def operators(self) -> Iterator[tuple[int, int, Operator]]:
         """Each operator, after the numbers of its equation and of the component that it acts on. Own ones first."""

@@ -94,7 +94,7 @@ def _work(grid: Discretization, steps: int) -> float:
 def _mark(indicators: Array, estimate: ErrorEstimate) -> Array:
     """The factor by which the error of each cell should fall. The largest indicator answers for the whole error."""
     aim = max(AIM, *estimate.floors.values())
-    return np.asarray(indicators / (indicators.max() + TINY) * min(estimate.of_grid.max() / aim, LARGEST_GAIN))
+    return np.asarray(indicators / (indicators.max() + TINY) * min(estimate.mendable / aim, LARGEST_GAIN))
 
 
 def _widened(cuts: Cuts, estimate: ErrorEstimate) -> Cuts:

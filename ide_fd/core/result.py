@@ -38,7 +38,8 @@ class Result:
         if status is Status.CONVERGED:
             return None
         place = first.problem.origin + first.edges[estimate.ratios.max(axis=0).argmax()]
-        return Shortfall(status, estimate.tolerance, estimate.worst, float(place), estimate.largest_error)
+        at_zeros = estimate.fails_only_at_zeros
+        return Shortfall(status, estimate.tolerance, estimate.worst, float(place), estimate.largest_error, at_zeros)
 
     @cached_property
     def curves(self) -> list["GridCurve"]:
@@ -49,6 +50,11 @@ class Result:
         """The only component."""
         (curve,) = self.curves
         return curve
+
+    @property
+    def stacked(self) -> "Stacked":
+        """The components that are not auxiliary."""
+        return Stacked([curve for curve in self.curves if not curve.approximation.component.auxiliary])
 
 
 @dataclass(frozen=True)
@@ -83,3 +89,31 @@ class GridCurve:
 
     def _inside(self, x: Array) -> Array:
         return np.clip(x - self.approximation.problem.origin, 0, self.approximation.problem.end)
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """The components of one solution as one `Curve`, whose answers have a row for each."""
+
+    curves: list[GridCurve]
+
+    @property
+    def edges(self) -> Array:
+        return self.curves[0].edges
+
+    @property
+    def shortfall(self) -> Shortfall | None:
+        return self.curves[0].shortfall
+
+    @property
+    def stats(self) -> Stats:
+        return self.curves[0].stats
+
+    def __call__(self, x: Array) -> Array:
+        return np.array([curve(x) for curve in self.curves])
+
+    def derivative(self, x: Array) -> Array:
+        return np.array([curve.derivative(x) for curve in self.curves])
+
+    def error(self, x: Array) -> Array:
+        return np.array([curve.error(x) for curve in self.curves])

@@ -87,7 +87,7 @@ class Names:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(BaseSolution):
-    """A computed function y on [0, end], as `solve_ide`, `gerber_shiu` and `dividends` return it.
+    """A computed function y on [start, end], as `solve_ide`, `gerber_shiu` and `dividends` return it.
 
     It and its methods give a float for a number, and an array for an array.
 
@@ -102,6 +102,7 @@ class Solution(BaseSolution):
     end: float = math.inf
     _names: Names = Names()
     _shown_until: float | None = None  # for a function that neither ends nor settles
+    start: float = 0.0
 
     @overload
     def __call__(self, x: Number) -> float: ...
@@ -149,11 +150,12 @@ class Solution(BaseSolution):
 
     def _within(self, function: Function, x: Number | Numbers) -> float | Floats:
         def checked(points: Array) -> Array:
-            outside = points[(points < 0) | (points > self.end * (1 + PAST_END))]
+            slack = PAST_END * max(abs(self.start), abs(self.end) if math.isfinite(self.end) else 0)
+            outside = points[(points < self.start - slack * bool(self.start)) | (points > self.end + slack)]
             if outside.size:
                 raise ModelError(
-                    f"the point {outside[0]:g} is outside the interval: give points from 0 to {self.end:g}"
+                    f"the point {outside[0]:g} is outside the interval: give points from {self.start:g} to {self.end:g}"
                 )
-            return function(np.minimum(points, self.end))
+            return function(np.clip(points, self.start, self.end))
 
         return pointwise(checked, x, "the point")

@@ -71,10 +71,17 @@ class Shortfall:
     ratio: float  # the largest error ratio
     place: float  # where that is
     largest_error: float
+    only_at_zeros: bool = False
 
     def __str__(self) -> str:
         if self.status is Status.NOT_FINITE:
             return CAUSES[self.status]
+        if self.only_at_zeros:
+            return (
+                f"the only trouble is atol at zeros of the solution, as near {self.place:.4g}, where rtol allows "
+                f"nothing, and the estimated error is up to {self.ratio:.3g} times atol: {CAUSES[self.status]}. "
+                f"The result meets rtol={self.tolerance.rtol:g}, atol={rounded_up(self.largest_error)}"
+            )
         rtol, atol = self.ratio * self.tolerance.rtol, self.ratio * self.tolerance.atol
         has_digits = rtol < 1 and atol < self.largest_error
         met = (

@@ -1,212 +1,276 @@
-"""Check a user's functions, and find out what the core needs to know of them."""
+"""A user's equation, in the form that the core takes.
+
+The equations of a system are put in the order that brings the highest derivatives onto the diagonal. A component with
+an initial slope gets y′ as a further component, so that both are carried from the start.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ide_fd.core.problem import ABOVE, BELOW, Component, Kernel, Operator, Problem, Side, sample
-from ide_fd.equations.equation import Convolution, Equation, Term, as_end
+from ide_fd.core.problem import (
+    ABOVE,
+    BELOW,
+    SIDES,
+    Component,
+    End,
+    Kernel,
+    Operator,
+    Place,
+    Problem,
+    Tie,
+    Uniform,
+)
+from ide_fd.equations import survey
+from ide_fd.equations.equation import COEFFICIENTS, KERNELS, Equation, Initial, Robin, entries, lists
+from ide_fd.equations.functions import Checked, General
 from ide_fd.errors import ModelError
-from ide_fd.numerics.arrays import Array, Function
-from ide_fd.numerics.projection import Projection
+from ide_fd.numerics.arrays import Array, Function, Scalar
 
-PROBE_STEP = 0.01  # in log x
-PROBED = np.exp(np.arange(-21, 28, PROBE_STEP))  # from 1e-9 to 1e12
-ORDINARY = np.geomspace(1.1e-3, 0.97, 17)  # shares of the interval, or of 10, where a function must be finite
-FADED = 1e-13  # of a function's largest value: just above the rounding of a sum of such terms
-MOST_BREAKS = 20
+# "quick" takes kernels for the convolutions that they seem to be, and "careful" does not. "given" also keeps the
+# derivatives whose coefficients seem to be 0, and lets a function overflow.
+Version: TypeAlias = Literal["quick", "careful", "given"]
+
+CELLS = 8  # of a finite interval: with some twenty points in each, no gap is wider than 1% of it
+CELL_RATIO, CELL_RANGE = 1.3, (1e-2, 1e4)  # on the half-line, from and to these multiples of the outermost scales
+SPACING = 0.2  # in log x, at each scale
+BLURRED = 1e7  # times the least scale: there x − s has some nine digits left
+MARGIN = 4.0  # in log x, from the last scale to the first cut
 
 
-@dataclass(frozen=True, eq=False)
-class Checked:
-    """A user's term, times a sign, whose every answer is a finite float array of the right shape."""
-
+class Condition(NamedTuple):
     name: str
-    term: Term
-    arguments: str = "x"
-    sign: float = 1.0
+    place: Place
+    end: End
 
-    def __call__(self, *points: Array) -> Array:
-        values = self.unchecked(*points)
-        if not np.isfinite(values).all():
-            at = np.flatnonzero(~np.isfinite(values))[0]
-            place = ", ".join(f"{np.broadcast_to(part, values.shape).flat[at]:.6g}" for part in points)
-            raise ModelError(
-                f"{self.name}({self.arguments}) is {values.flat[at]} at {self.arguments} = {place}: write it so that "
-                "it stays finite inside the interval, however far out or near an end"
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A term in the derivative of this order; `seems_zero` if it is 0 wherever it has been tried."""
+
+    row: int
+    column: int
+    order: int
+    function: Checked | Uniform
+    seems_zero: bool = False
+
+
+class Terms:
+    """The terms and conditions of an equation, checked and surveyed. x is the distance from its start."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.start, self.length = equation.start, equation.end - equation.start
+        self.size = self.stated_size = len(entries(equation, "source"))
+        self.is_system, self.is_complex = bool(lists(equation)), False
+        self.coefficients = [
+            Coefficient(i, j, 2 - index, *self._checked(name, term))
+            for index, argument in enumerate(COEFFICIENTS)
+            for (i, j), (name, term) in entries(equation, argument).items()
+            if _is_given(term)
+        ]
+        self.kernels = [
+            (i, j, survey.kernel_of(name, side, term, self.start, self.length))
+            for side, argument in zip(SIDES, KERNELS, strict=True)
+            for (i, j), (name, term) in entries(equation, argument).items()
+            if _is_given(term)
+        ]
+        self.sources = {
+            i: self._checked(name, term)[0]
+            for (i, _), (name, term) in entries(equation, "source").items()
+            if _is_given(term)
+        }
+        self._order_equations()
+        self.conditions: list[Condition] = []
+        for side, argument in zip(SIDES, ("left", "right"), strict=True):
+            for (j, _), (name, condition) in entries(equation, argument).items():
+                self._add_condition(name, (j, side), condition)
+        x = survey.ordinary(self.length)
+        self.is_complex |= any(np.iscomplexobj(kernel(x, x / 1e3)) for _, _, kernel in self.kernels)
+        self._survey()
+
+    def order(self, index: int) -> int:
+        """That of the highest derivative of a component in its own equation."""
+        return max((term.order for term in self._alive if term.row == term.column == index), default=0)
+
+    def values(self, order: int, x: Array) -> Array:
+        """The matrix of the coefficients of one derivative, at each point."""
+        matrix = np.zeros((len(x), self.size, self.size), complex if self.is_complex else float)
+        for term in self._alive:
+            if term.order == order:
+                matrix[:, term.row, term.column] += _lenient(term.function)(x)
+        return matrix
+
+    def problem(self, conditions: Sequence[Condition], version: Version = "quick") -> Problem:
+        """The problem with these conditions, and with the signs of a generator that takes its data from them."""
+        ends = {condition.place: condition.end for condition in conditions}
+        ties = self._ties(ends)
+        for tie in ties:
+            del ends[tie.place]
+        fed = {*ends, *(tie.lacking for tie in ties)}
+        components = []
+        for i in range(self.size):
+            factor = self._sign(i, [side for side in SIDES if (i, side) in fed])
+            operators = {j: self._operator(i, j, factor, version) for j in range(self.size)}
+            components.append(
+                Component(
+                    **vars(operators.pop(i)),
+                    source=_times(self.sources[i], factor, version) if i in self.sources else None,
+                    left=ends.get((i, BELOW), End()),
+                    right=ends.get((i, ABOVE), End()),
+                    couplings={j: other for j, other in operators.items() if any(vars(other).values())},
+                    auxiliary=i >= self.stated_size,
+                )
             )
-        return values
+        return replace(self._blank, components=tuple(components), ties=ties)
 
-    def unchecked(self, *points: Array) -> Array:
-        arrays = np.broadcast_arrays(*points)
-        try:
-            answer = np.asarray(self.term(*(array.flatten() for array in arrays)) if callable(self.term) else self.term)
-        except Exception as error:
-            remedy = "write it with NumPy's functions, and np.where in place of if"
-            if "positional argument" in str(error):
-                remedy = f"give a function of just these arguments, as in lambda {self.arguments}: …"
+    @property
+    def _alive(self) -> list[Coefficient]:
+        return [term for term in self.coefficients if not (term.seems_zero and term.order)]
+
+    def _checked(self, name: str, term: Any) -> tuple[Checked | Uniform, bool]:
+        """A function of x, and whether it seems to be 0."""
+        if not callable(term):
+            self.is_complex |= np.iscomplexobj(term)
+            return Uniform(_scalar(term)), False
+        function = Checked(name, term, start=self.start, may_be_complex=True)
+        values = np.append(function(survey.ordinary(self.length)), function.unchecked(survey.probes(self.length)))
+        self.is_complex |= np.iscomplexobj(values)
+        return function, not values.any()
+
+    def _order_equations(self) -> None:
+        rank = np.zeros((self.size, self.size))
+        for i, j, _ in self.kernels:
+            rank[i, j] = 1
+        for term in self._alive:
+            rank[term.row, term.column] = max(rank[term.row, term.column], 0 if term.seems_zero else 2 + 2 * term.order)
+        for axis, what in ((1, "equation {} has no term in y"), (0, "no equation has a term in component {}")):
+            if not rank.any(axis=axis).all():
+                fault = what.format(rank.any(axis=axis).argmin()) if self.is_system else "the equation has no term in y"
+                raise ModelError(f"{fault}: give at least one of d2, d1, d0, below and above")
+        if (rank.diagonal() < rank.max(axis=0)).any():
+            from scipy.optimize import linear_sum_assignment
+
+            rows = linear_sum_assignment(rank + np.eye(self.size) / (self.size + 1), maximize=True)[1]
+            self._move_equations(dict(enumerate(rows.tolist())))
+
+    def _move_equations(self, rows: dict[int, int]) -> None:
+        self.coefficients = [replace(term, row=rows.get(term.row, term.row)) for term in self.coefficients]
+        self.kernels = [(rows.get(i, i), j, kernel) for i, j, kernel in self.kernels]
+        self.sources = {rows.get(i, i): source for i, source in self.sources.items()}
+
+    def _add_condition(self, name: str, place: Place, condition: Any) -> None:
+        if condition is None:
+            return
+        self.is_complex |= any(map(np.iscomplexobj, vars(condition).values()))
+        factors = (_scalar(condition.a), _scalar(condition.b)) if isinstance(condition, Robin) else ()
+        self.conditions.append(Condition(name, place, End(_scalar(condition.value), *factors)))
+        if not isinstance(condition, Initial) or condition.slope is None:
+            return
+        (j, _), slope = place, self.size
+        if self.order(j) < 2:
+            raise ModelError(f"{name} gives a slope, but there is no d2 for it: leave the slope out, or give d2")
+        self.size += 1
+        self._move_equations({j: slope})
+        self.coefficients = [
+            replace(term, column=slope, order=term.order - 1) if term.column == j and term.order else term
+            for term in self.coefficients
+        ] + [Coefficient(j, j, 1, Uniform(1.0)), Coefficient(j, slope, 0, Uniform(-1.0))]
+        self.conditions.append(Condition(f"the slope of {name}", (slope, BELOW), End(_scalar(condition.slope))))
+
+    def _survey(self) -> None:
+        """Find the scales and the kinks, and keep them in a problem with no components."""
+        length, sources = self.length, [_lenient(source) for source in self.sources.values()]
+        orders = [(term.order, _lenient(term.function)) for term in self._alive]
+        kernels = [_lenient_kernel(survey.guessed(kernel)) for _, _, kernel in self.kernels]
+        self.scales = scales = survey.scales(orders, sources, kernels, length)
+        breaks, lags = survey.steps([*(term for _, term in orders), *sources], kernels, length, scales)
+        self.kernels = [
+            (i, j, _scaled(kernel, scales.min(), own)) for (i, j, kernel), own in zip(self.kernels, lags, strict=True)
+        ]
+        shifts = np.concatenate([[], *(-kernel.side * kernel.breaks for _, _, kernel in self.kernels)])
+        kinks, strengths = survey.passed_on(breaks, np.unique(shifts), length)
+        if math.isinf(length):
+            low, high = np.log(CELL_RANGE * np.array([scales.min(), scales.max()]))
+            cells = np.exp(np.arange(low, high, math.log(CELL_RATIO)))
+        else:
+            cells = length * np.arange(1, CELLS) / CELLS
+        self._blank = Problem(
+            (),
+            features=np.array([(scale, SPACING, 1) for scale in scales]),
+            end=length,
+            origin=self.start,
+            grain=abs(self.start),
+            margin=MARGIN,
+            kinks=kinks,
+            strengths=strengths,
+            marks=cells[:0] if math.isinf(length) else cells,
+            survey=cells,
+            dtype=complex if self.is_complex else float,
+        )
+
+    def _ties(self, ends: dict[Place, End]) -> tuple[Tie, ...]:
+        """Lend the conditions that exceed the order of their component to the components that have too few."""
+        spare, lacking = [], []
+        for j in range(self.size if math.isfinite(self.length) else 0):
+            given = [(j, side) for side in SIDES if (j, side) in ends]
+            spare += given[self.order(j) :]
+            lacking += [(j, side) for side in SIDES[::-1] if (j, side) not in ends][
+                : max(self.order(j) - len(given), 0)
+            ]
+        return tuple(Tie(place, ends[place], other) for place, other in zip(spare, lacking, strict=False))
+
+    def _sign(self, index: int, sides: list[Any]) -> Scalar:
+        """The factor of size 1 that makes a component's equation take its data from these sides."""
+        x = survey.ORDINARY * min(self.length, 3 * self.scales.max())
+        d2, d1, d0 = (self.values(order, x)[:, index, index] for order in (2, 1, 0))
+        if not d2.imag.any() and d2.real.min() < 0 < d2.real.max():
             raise ModelError(
-                f"{self.name}({self.arguments}) fails on arrays ({type(error).__name__}: {error}): {remedy}"
-            ) from error
-        if answer.dtype.kind not in "biuf" or answer.shape not in ((), (arrays[0].size,)):
-            raise ModelError(
-                f"{self.name}({self.arguments}) returns {answer.dtype} of shape {answer.shape} for {arrays[0].size} "
-                "points: return one real number for each point"
+                "d2 changes sign inside the interval, where the equation is singular: solve each side apart"
             )
-        return np.asarray(self.sign * np.broadcast_to(answer, arrays[0].size).reshape(arrays[0].shape), dtype=float)
+        leads = [d2, -d1] if BELOW in sides else [d2, d1[::-1]] if sides else [d2, -d0[::-1], d1[::-1]]
+        lead = next((np.sign(lead[lead != 0]) for lead in leads if lead.any()), np.ones(1))
+        return np.conj(np.sign(lead.sum()) if lead.imag.any() else lead[0]).item()
+
+    def _operator(self, i: int, j: int, factor: Scalar, version: Version) -> Operator:
+        coefficients = self.coefficients if version == "given" else self._alive
+        own = {
+            term.order: _times(term.function, factor, version)
+            for term in coefficients
+            if (term.row, term.column) == (i, j)
+        }
+        kernels = [replace(kernel, factor=factor) for row, column, kernel in self.kernels if (row, column) == (i, j)]
+        prepared = {"quick": survey.guessed, "careful": replace, "given": _lenient_kernel}[version]
+        return Operator(own.get(2), own.get(1), own.get(0), tuple(map(prepared, kernels)))
 
 
-@dataclass(frozen=True, eq=False)
-class ByLag:
-    """A kernel K(x, s) as a function of x and the lag, or of the lag alone if that is all that it depends on."""
-
-    kernel: Checked
-    side: Side
-    singularity: float = 0.0
-
-    def __call__(self, *points: Array) -> Array:
-        if len(points) == 1:
-            return self.kernel(*(points[0], 0 * points[0])[:: -self.side])
-        # Take the kernel at the nearest lag that floats allow, and follow its singularity from there.
-        x, lag = points
-        s = np.maximum(x + self.side * np.maximum(lag, 2 * np.spacing(x)), 1e-300)
-        # Overflow counts as a fault only within the cut, which the caller knows and this function does not.
-        return np.asarray(self.kernel.unchecked(x, s) * (np.abs(s - x) / np.maximum(lag, 1e-300)) ** self.singularity)
+def _scaled(kernel: Kernel, scale: float, breaks: Array) -> Kernel:
+    kernel = replace(kernel, finest=1e-4 * scale, breaks=breaks)
+    if not isinstance(kernel.function, General):
+        return kernel
+    until = BLURRED * scale
+    return replace(kernel, function=replace(kernel.function, known_until=until), known_until=until)
 
 
-def as_problem(equation: Equation, sign: float = 1.0) -> Problem:
-    """The equation times a sign, with its terms checked and its scales found."""
-    ordinary = ORDINARY * min(equation.end, 10)
-    x = PROBED[PROBED < 1] * equation.end if math.isfinite(equation.end) else PROBED
-    terms: dict[str, Function | None] = {}
-    curves = {}
-    for name in ("d2", "d1", "d0", "source"):
-        term = Checked(name, getattr(equation, name), sign=sign)
-        term(ordinary)
-        curves[name] = term.unchecked(x)
-        terms[name] = term if curves[name].any() or (name == "source" and callable(term.term)) else None
-    kernels = [
-        kernel
-        for name, side in (("below", BELOW), ("above", ABOVE))
-        if (kernel := _kernel(name, side, getattr(equation, name), sign, ordinary, x))
-    ]
-    if not kernels and not any(terms[name] for name in ("d2", "d1", "d0")):
-        raise ModelError("the equation has no term in y: give at least one of d2, d1, d0, below and above")
-
-    sizes = [curves["d2"] / x**2, curves["d1"] / x, curves["d0"], *(x * profile for _, profile in kernels)]
-    scales = [*_turns(x, np.array(sizes)), *(turn for curve in curves.values() for turn in _bends(x, curve))]
-    scales += [turn for _, profile in kernels for turn in _bends(x, profile)[:1]]
-    scales = scales or [min(1, equation.end / 2)]
-    farthest = min(1e3 * max(scales), equation.end)
-    rays = [partial(_along, kernel, share) for kernel, _ in kernels for share in (1e-15, 0.5) if not kernel.convolution]
-    breaks = np.concatenate([_singular(term, min(scales), farthest) for term in (*terms.values(), *rays)])
-    lags = [_singular(kernel.function if kernel.convolution else None, min(scales), farthest) for kernel, _ in kernels]
-    # A kernel with a step passes each kink on, that far along, again and again.
-    shifts = np.concatenate([[0], *(-kernel.side * lag for (kernel, _), lag in zip(kernels, lags, strict=True))])
-    passed = np.add.outer(np.append(breaks, [0, equation.end]), np.outer(shifts, np.arange(1, 9))).ravel()
-    kinks = np.unique(passed[(passed > 0) & (passed < equation.end)])
-    kinks = kinks[np.diff(kinks, prepend=0) > 1e-12 * kinks]
-    component = Component(
-        d2=terms["d2"],
-        d1=terms["d1"],
-        d0=terms["d0"],
-        kernels=tuple(replace(kernel, finest=1e-4 * min(scales)) for kernel, _ in kernels),
-        source=terms["source"],
-        left=as_end(equation.left),
-        right=as_end(equation.right),
-    )
-    return Problem(
-        (component,),
-        features=np.array([(scale, 0.2, 1) for scale in scales]),
-        end=equation.end,
-        margin=4.0,
-        kinks=kinks,
-        strengths=np.full(len(kinks), 0.5),
-    )
+def _is_given(term: Any) -> bool:
+    return term is not None and not (np.isscalar(term) and term == 0)
 
 
-def operator_size(operator: Operator, length: float) -> float:
-    """Roughly what the left side makes of a function of size 1 that turns over this length."""
-    x = length * np.array([0.3, 0.5, 0.7])
-    sizes = [sample(operator.d2, x) / length**2, sample(operator.d1, x) / length, sample(operator.d0, x)]
-    return float(np.abs(sizes + [length * kernel(x, x / 3) for kernel in operator.kernels]).max())
+def _scalar(value: Any) -> Scalar:
+    return complex(value) if np.iscomplexobj(value) else float(value)
 
 
-def _kernel(
-    name: str, side: Side, term: Term | Convolution, sign: float, ordinary: Array, probed: Array
-) -> tuple[Kernel, Array] | None:
-    """The kernel, and its values along the probed lags; None if it is 0."""
-    if isinstance(term, Convolution) or not callable(term):
-        by_lag = Checked(name, term.k if isinstance(term, Convolution) else term, "lag", sign)
-        by_lag(ordinary)
-        kernel, profile = Kernel(side, by_lag, 0), by_lag.unchecked(probed)
-    else:
-        checked = Checked(name, term, "x, s", sign)
-        low, high = (ordinary[index] for index in np.triu_indices(len(ordinary), 1))
-        checked(*(high, low)[::-side])
-        profile = checked.unchecked(*(probed, 0 * probed)[::-side])
-        # Numbers with so few bits shift a pair without rounding its lag.
-        shifts = np.outer(2.0 ** np.arange(-20, 31), 1 + np.arange(128) / 128)
-        lags, shifts = np.meshgrid(2.0 ** np.arange(-20, 21, 2), shifts)
-        inside = lags + shifts < probed[-1]
-        lags, shifts = np.append(lags[inside], high - low), np.append(shifts[inside], low)
-        moved, unmoved = (checked.unchecked(*(shift + lags, shift)[::-side]) for shift in (shifts, 0 * shifts))
-        convolution = bool(np.allclose(moved, unmoved, rtol=1e-12, atol=0) and np.isfinite(moved).all())
-        kernel = Kernel(side, ByLag(checked, side), 0, convolution=convolution)
-        if not convolution:
-            profile = checked.unchecked(*(probed, 0.6 * probed)[::-side])
-    if not profile.any() and kernel.convolution:
-        return None
-
-    near = 2.0 ** np.array([-500, -250] if kernel.convolution else [-48, -44]) * 2.0 ** round(np.log2(ordinary[-3]))
-    values = np.abs(kernel(np.full(2, 2.0 ** round(np.log2(ordinary[-3]))), near))
-    singularity = float(np.nan_to_num(np.log(values[0] / values[1]) / np.log(near[1] / near[0]), posinf=0))
-    if singularity > 0.999:
-        raise ModelError(f"the integral of {name} diverges at s = x, where it grows like |x − s|^−{singularity:.3g}: "
-                         "only powers below 1 can be integrated")  # fmt: skip
-    if singularity < 1e-6:
-        return kernel, profile
-    function = (
-        replace(kernel.function, singularity=singularity) if isinstance(kernel.function, ByLag) else kernel.function
-    )
-    return replace(kernel, function=function, singularity=singularity), profile
+def _times(function: Checked | Uniform, factor: Scalar, version: Version) -> Function:
+    if isinstance(function, Uniform):
+        return Uniform(factor * function.value)
+    return replace(function, factor=factor, strict=version != "given")
 
 
-def _along(kernel: Kernel, share: float, x: Array) -> Array:
-    """A kernel where the lag is this share of x."""
-    return np.nan_to_num(kernel(x, share * x), posinf=0, neginf=0)
+def _lenient(function: Checked | Uniform) -> Function:
+    return _times(function, 1.0, "given")
 
 
-def _singular(function: Function | None, scale: float, farthest: float) -> Array:
-    """The first few points at which a function has a step or a kink."""
-    if function is None:
-        return np.empty(0)
-    try:
-        points = Projection(function, np.empty(0), (1e-6 * scale, farthest), scale, 10).singular_points()
-    except ModelError:  # it overflows, which matters only if the solver goes that far
-        return np.empty(0)
-    return np.asarray(points[(points > 1e-6 * scale) & (points < (1 - 1e-6) * farthest)][:MOST_BREAKS])
-
-
-def _turns(x: Array, sizes: Array) -> list[float]:
-    """The first and the last place where another term takes the lead."""
-    sizes = np.abs(sizes)
-    alive = np.isfinite(sizes).all(axis=0) & (sizes.max(axis=0) > 0)
-    turns = x[alive][1:][np.diff(sizes[:, alive].argmax(axis=0)) != 0]
-    turns = turns[turns < 1e3 * turns[0]] if len(turns) > 8 else turns  # an oscillating term leads time and again
-    return list(turns[[0, -1]]) if turns.size else []
-
-
-def _bends(x: Array, values: Array) -> list[float]:
-    """The first and the last place where a function is not a power of x, and not yet negligible."""
-    size = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
-    floor = FADED * (size[size > 0].min(initial=1) if size[-1] > FADED * size.max() else size.max())
-    bending = np.abs(np.diff(np.log(np.maximum(size, floor)), 2)) > 0.1 * PROBE_STEP**2
-    bends = x[1:-1][bending & (np.maximum(size[:-2], size[2:]) > 2 * floor)]
-    if not bends.size:
-        return []
-    # What bends for ever, as a sine or an exponential does, has no last place of its own.
-    endless = bends[-1] > x[-3] / 2 or not np.isfinite(values[-1])
-    return [bends[0], min(bends[-1], 100 * bends[0]) if endless else bends[-1]]
+def _lenient_kernel(kernel: Kernel) -> Kernel:
+    return replace(kernel, function=getattr(kernel.function, "unchecked", kernel.function))

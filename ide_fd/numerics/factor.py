@@ -21,7 +21,8 @@ def factor(matrix: Any) -> Function:
 
     from scipy.linalg import get_lapack_funcs
 
-    rows = 1 / np.maximum(matrix.real.max(axis=1), -matrix.real.min(axis=1))
+    parts = np.ascontiguousarray(matrix).view(float)  # of complex entries, both parts count
+    rows = 1 / np.maximum(parts.max(axis=1), -parts.min(axis=1))
     decompose, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
     lu, pivots, _ = decompose(np.multiply(matrix, rows[:, None], order="F"), overwrite_a=True)
     return lambda b: substitute(lu, pivots, (rows * b.T).T)[0]

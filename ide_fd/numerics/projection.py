@@ -27,30 +27,35 @@ class Projection:
         least, end = domain
         octaves = scale * 4.0 ** np.arange(np.floor(np.log(least / scale) / np.log(4)), np.log(end / scale) / np.log(4))
         edges = np.unique(np.concatenate([[0, end], octaves[octaves < end], breaks[(breaks > 0) & (breaks < end)]]))
-        self.edges, leaves, self.unresolved = self._resolved(edges, scale)
+        self.edges, self._leaves, self.unresolved = self._resolved(edges, scale)
+        self.dtype = self._leaves.dtype
 
-        self.levels = [(self.edges, leaves)]
-        while len(self.levels[-1][1]) > 1:
-            edges, weights = self.levels[-1]
+    @functools.cached_property
+    def levels(self) -> list[tuple[Array, Array]]:
+        """The tree: the edges and the weights of the leaves, then of pairs of them, and so on."""
+        levels = [(self.edges, self._leaves)]
+        while len(levels[-1][1]) > 1:
+            edges, weights = levels[-1]
             pairs = len(weights) // 2
             low, middle, high = edges[: 2 * pairs : 2], edges[1 : 2 * pairs : 2], edges[2 : 2 * pairs + 1 : 2]
             merged = self._moments(weights[: 2 * pairs : 2], low, middle, low, high)
             merged += self._moments(weights[1 : 2 * pairs : 2], middle, high, low, high)
-            self.levels.append((edges[: 2 * pairs + 1 : 2], merged @ _weights_from_moments(count)))
+            levels.append((edges[: 2 * pairs + 1 : 2], merged @ _weights_from_moments(self.count)))
+        return levels
 
     def __call__(self, low: Array, high: Array) -> Array:
         """The weights, a row for each interval. f counts as 0 beyond the domain."""
         edges = self.edges
         # The whole leaves within an interval run from `first` to before `last`.
         first, last = np.searchsorted(edges, low), np.searchsorted(edges, high, "right") - 1
-        weights = np.zeros((len(low), self.count))
+        weights = np.zeros((len(low), self.count), self.dtype)
         inside = (low < edges[-1]) & (high > 0)
         smooth = inside & (np.searchsorted(edges, low, "right") >= np.searchsorted(edges, high))
         weights[smooth] = self._sampled(low[smooth], high[smooth])
 
         split = np.flatnonzero(inside & ~smooth)
         low, high, first, last = low[split], high[split], first[split], last[split]
-        moments = np.zeros((len(split), self.count))
+        moments = np.zeros((len(split), self.count), weights.dtype)
         for start, stop in ((low, edges[first]), (edges[last], np.minimum(high, edges[-1]))):
             some = np.flatnonzero(stop > start)
             part = self._sampled(start[some], stop[some])
@@ -76,14 +81,15 @@ class Projection:
 
     def _sampled(self, low: Array, high: Array) -> Array:
         points, weights = gauss(self.count)
-        result = np.empty((len(low), self.count))
-        for batch in batches(len(low), BATCH):
-            result[batch] = self.f(low[batch, None] + (high - low)[batch, None] * points) * weights
-        return result
+        parts = [
+            self.f(low[batch, None] + (high - low)[batch, None] * points) * weights
+            for batch in batches(len(low), BATCH)
+        ]
+        return np.concatenate(parts) if parts else np.empty((0, self.count))
 
     def _moments(self, weights: Array, start: Array, stop: Array, low: Array, high: Array) -> Array:
         """What parts [start, stop] add to the means of f·T_k over [low, high], for the Chebyshev polynomials T_k."""
-        result = np.empty((self.count, len(weights)))
+        result = np.empty((self.count, len(weights)), weights.dtype)
         share, offset = (stop - start) / (high - low), (start - low) / (high - low)
         for batch in batches(len(weights), BATCH // 10):
             twice = 4 * (offset[batch] + share[batch] * gauss(self.count)[0][:, None]) - 2

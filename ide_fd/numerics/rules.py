@@ -36,8 +36,20 @@ def interpolation(offsets: range, z: Array, derivative: bool = False) -> Array:
 @functools.cache
 def gauss(count: int) -> tuple[Array, Array]:
     """Gauss–Legendre points and weights on [0, 1]."""
-    points, weights = np.polynomial.legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2
+    # NumPy's weights lack two digits, which an equation whose solutions grow will magnify.
+    points, last = np.polynomial.legendre.leggauss(count)[0].astype(np.longdouble), np.eye(count + 1)[-1]
+    value, slope = (np.polynomial.legendre.Legendre(series) for series in (last, np.polynomial.legendre.legder(last)))
+    points -= value(points) / slope(points)
+    return ((points + 1) / 2).astype(float), (1 / ((1 - points**2) * slope(points) ** 2)).astype(float)
+
+
+@functools.cache
+def lobatto(count: int) -> tuple[Array, Array]:
+    """Gauss–Lobatto points and weights on [0, 1]. The points include both ends."""
+    last = np.polynomial.Legendre.basis(count - 1)
+    points = np.concatenate([[-1], last.deriv().roots(), [1]])
+    points[1:-1] -= last.deriv()(points[1:-1]) / last.deriv(2)(points[1:-1])  # the roots lack a digit or two
+    return (points + 1) / 2, 1 / (count * (count - 1) * last(points) ** 2)
 
 
 @functools.lru_cache(maxsize=256)

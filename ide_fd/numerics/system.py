@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.factor import factor, thinned
 
 PADE_DEGREE = 4  # e^z ≈ a cubic over a quartic: order 7, L-stable, and two complex factorizations
@@ -30,11 +30,14 @@ class System:
         """z at rest or, from z = 0, at a time that is reached in at least so many steps."""
         if time is not None:
             return self._march(time, steps)
-        inverse = factor(self.matrix)
-        z = inverse(self.rhs)
+        z = self.inverse(self.rhs)
         for _ in range(2):  # each pass gains up to 16 digits for unknowns that are tiny beside the others
-            z += inverse(self.rhs - self.matrix @ z)
+            z += self.inverse(self.rhs - self.matrix @ z)
         return z
+
+    @functools.cached_property
+    def inverse(self) -> Function:
+        return factor(self.matrix)
 
     @functools.cached_property
     def _mass_entries(self) -> Any:

@@ -49,11 +49,13 @@ def axes(ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def draw_function(ax: "Axes", function: Function, points: Sequence[float], dots: bool = False, **style: Any) -> None:
-    """Draw a function from 0 to the last of some points, on a scale that shows them all."""
-    x = np.union1d(np.linspace(min(*points, 0), max(points), 800), points)
+def draw_function(
+    ax: "Axes", function: Function, points: Sequence[float], dots: bool = False, start: float = 0.0, **style: Any
+) -> None:
+    """Draw a function from the start to the last of some points, on a scale that shows them all."""
+    x = np.union1d(np.linspace(min(*points, start), max(points), 800), points)
     least = min((point for point in points if point > 0), default=np.inf)
-    if max(points) > WIDE * least:
+    if max(points) > WIDE * least and not start:
         x = np.union1d(x, np.geomspace(least, max(points), 800))
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(least)), linscale=0.5)
     marks = {"marker": "o", "ms": 4, "markevery": np.searchsorted(x, points).tolist()} if dots else {}

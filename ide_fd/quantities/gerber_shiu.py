@@ -10,7 +10,7 @@ from ide_fd.core.problem import End
 from ide_fd.core.solution import Names, Solution
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Tolerance, warn_of
-from ide_fd.equations.terms import Checked
+from ide_fd.equations.functions import Checked
 from ide_fd.errors import ModelError, number
 from ide_fd.output.plots import CAPITAL
 from ide_fd.quantities.penalty import PenaltyRate

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ide_fd.equations.terms import Checked
+from ide_fd.equations.functions import Checked
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.projection import Projection

@@ -16,8 +16,9 @@ from ide_fd.core.result import Result
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation
+from ide_fd.equations.functions import Checked
 from ide_fd.equations.posing import pose
-from ide_fd.equations.terms import ORDINARY, Checked
+from ide_fd.equations.survey import ORDINARY
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, extrapolation, windows
+from ide_fd.core.differences.grid import CENTRED, GHOSTS, Grid, extrapolation
 from ide_fd.core.differences.kernels import Quadrature, kernel_rows, outermost
-from ide_fd.core.problem import SIDES, End, Operator, Problem, Side, sample
+from ide_fd.core.problem import ABOVE, SIDES, End, Operator, Problem, Side, Tie, sample
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import interpolation, stencil
 from ide_fd.numerics.system import System
 
 DENSE_POINTS = 900  # at order 12 this many nodes integrate a smooth kernel to round-off
-CENTRED = range(-HIGHEST_ORDER // 2, HIGHEST_ORDER // 2 + 1)
 
 
 @dataclass(frozen=True)
@@ -59,45 +58,46 @@ class Assembly:
         return np.concatenate([left.values(y)[::-1], y, right.values(y[::-1])])
 
     def system(self) -> System:
-        size, count = self.grid.size, len(self.problem.components)
-        rhs = np.array([sample(component.source, self.grid.nodes) for component in self.problem.components], float)
+        size, count, dtype = self.grid.size, len(self.problem.components), self.problem.dtype
+        rhs = np.array([sample(component.source, self.grid.nodes) for component in self.problem.components], dtype)
         if size > DENSE_POINTS and not self.grid.plain:
-            return self._sparse_system(rhs)
-        blocks = np.zeros((count, size, count, size))
+            return self._with_conditions(self._sparse_system(rhs))
+        blocks = np.zeros((count, size, count, size), dtype)
         for i, j, operator in self.problem.operators():
             rows, constant = self._integrals(operator, j)
-            rows[np.arange(size)[:, None], self.columns] += self._band(operator)
+            rows[np.arange(size)[:, None], self.columns] += self._band(operator, j)
             blocks[i, :, j], shift = self._without_ghosts(rows, j)
             rhs[i] -= constant + shift
-        if self.grid.plain:
-            self._impose_conditions(blocks, rhs)
-        return System(
-            blocks.reshape(rhs.size, -1), rhs.ravel(), None if self.problem.time is None else np.eye(rhs.size)
-        )
+        mass = None if self.problem.time is None else np.eye(rhs.size)
+        return self._with_conditions(System(blocks.reshape(rhs.size, -1), rhs.ravel(), mass))
 
-    def _band(self, operator: Operator) -> Array:
-        """The rows of the differential terms, on the offsets from −order/2 − 1 to order/2 + 1."""
-        grid, half = self.grid, self.order // 2
-        t = grid.t[GHOSTS:-GHOSTS]
-        around = windows(grid.t, CENTRED, GHOSTS, grid.size) - t[:, None]
-        rate, (slope, bend) = around @ stencil(1, CENTRED), grid.coordinate.metric(t)
-        width = slope * rate
+    def _in_index(self, operator: Operator) -> tuple[Array, Array]:
+        """The coefficients of the second and the first derivative by the index."""
+        grid = self.grid
+        width, bending = grid.metric
         second = sample(operator.d2, grid.nodes) / width / width
-        first = sample(operator.d1, grid.nodes) / width - second * (around @ stencil(2, CENTRED) / rate + bend * rate)
+        return second, sample(operator.d1, grid.nodes) / width - second * bending
 
+    def _band(self, operator: Operator, index: int) -> Array:
+        """The rows of the differential terms in one component, on the offsets from −order/2 − 1 to order/2 + 1."""
+        half, own = self.order // 2, self.problem.components[index]
+        second, first = self._in_index(operator)
+        # A component has one upwind side in all equations.
+        rightward = (first if operator is own else self._in_index(own)[1]).real > 0
         upwind = stencil(1, range(1 - half, half + 2))
-        band = np.zeros((grid.size, self.order + 3))
+        band = np.zeros((self.grid.size, self.order + 3), self.problem.dtype)
         band[:, 1:-1] = second[:, None] * stencil(2, range(-half, half + 1))
-        band[:, 2:] += np.maximum(first, 0)[:, None] * upwind
-        band[:, :-2] -= np.minimum(first, 0)[:, None] * upwind[::-1]
-        band[:, half + 1] += sample(operator.d0, grid.nodes)
+        band[:, 2:] += (first * rightward)[:, None] * upwind
+        band[:, :-2] -= (first * ~rightward)[:, None] * upwind[::-1]
+        band[:, half + 1] += sample(operator.d0, self.grid.nodes)
         return band
 
     def _integrals(self, operator: Operator, index: int) -> tuple[Array, Array]:
         """An operator's integrals of one component, as rows · (y with its ghosts) + constant."""
-        rows, constant = np.zeros((self.grid.size, len(self.grid.t))), np.zeros(self.grid.size)
+        rows = np.zeros((self.grid.size, len(self.grid.t)), self.problem.dtype)
+        constant = np.zeros(self.grid.size, rows.dtype)
         for kernel in operator.kernels:
-            weights = kernel.factor * kernel_rows(kernel, self.grid, self.quadrature, self.problem.end)
+            weights = kernel.factor * kernel_rows(kernel, self.grid, self.quadrature, self.problem)
             rows += weights[:, :-1]
             if (outside := self.problem.components[index].at(kernel.side).outside) is not None:
                 rows[:, outermost(kernel, self.grid)] -= weights[:, -1]
@@ -106,23 +106,30 @@ class Assembly:
 
     def _without_ghosts(self, rows: Array, index: int) -> tuple[Array, Array]:
         """Turn rows on a component with its ghosts into matrix · y + shift."""
-        matrix, shift = rows[:, GHOSTS:-GHOSTS], np.zeros(len(rows))
+        matrix, shift = rows[:, GHOSTS:-GHOSTS], np.zeros(len(rows), rows.dtype)
         for flip, ghosts in zip((1, -1), self.ghosts[index], strict=True):
             outward = rows[:, ::flip][:, GHOSTS - 1 :: -1]
             matrix[:, ::flip][:, : ghosts.matrix.shape[1]] += outward @ ghosts.matrix
             shift += outward @ ghosts.shift
         return matrix, shift
 
-    def _impose_conditions(self, blocks: Array, rhs: Array) -> None:
-        """On a plain grid, an end's condition takes the place of the equation at its node."""
-        inward = stencil(1, range(self.order + 1))
-        for i, component in enumerate(self.problem.components):
-            for node, flip, end in ((0, 1, component.left), (-1, -1, component.right)):
-                if end.value is not None:
-                    blocks[i, node], rhs[i, node] = 0, end.value
-                    row = blocks[i, node, i, ::flip]
-                    row[: len(inward)] = end.b * inward / (inward @ self.grid.nodes[::flip][: len(inward)])
-                    row[0] += end.a
+    def _with_conditions(self, system: System) -> System:
+        """A tie takes the place of the equation at an outermost node, and on a plain grid so does every condition."""
+        problem, size, ties = self.problem, self.grid.size, list(self.problem.ties)
+        if self.grid.plain:
+            ends = [((i, side), own.at(side)) for i, own in enumerate(problem.components) for side in SIDES]
+            ties += [Tie(place, end, place) for place, end in ends if end.value is not None]
+        if not ties:
+            return system
+        is_dense = isinstance(system.matrix, np.ndarray)
+        matrix, inward = system.matrix if is_dense else system.matrix.tolil(), stencil(1, range(self.order + 1))
+        for tie in ties:
+            (j, side), (i, lacking) = tie.place, tie.lacking
+            row, nodes = i * size + (size - 1) * (lacking == ABOVE), np.arange(size)[::-side][: len(inward)]
+            weights = tie.end.a * (nodes == nodes[0]) + tie.end.b * inward / (inward @ self.grid.nodes[nodes])
+            matrix[row, :], system.rhs[row] = 0, tie.end.value
+            matrix[row, j * size + nodes] = weights
+        return system if is_dense else replace(system, matrix=matrix.tocsr())
 
     def _sparse_system(self, rhs: Array) -> System:
         """Take the integrals at every few nodes only, as further unknowns, and interpolate them to the others."""
@@ -137,9 +144,9 @@ class Assembly:
         spread = _sparse_rows(interpolation(CENTRED, place - nearest), nearest[:, None] + CENTRED, len(chosen))
         pick = _sparse_rows(np.ones((len(chosen), 1)), chosen[:, None], size)
 
-        blocks, known = np.full((2 * count, 2 * count), None), np.zeros((count, len(chosen)))
+        blocks, known = np.full((2 * count, 2 * count), None), np.zeros((count, len(chosen)), rhs.dtype)
         for i, j, operator in self.problem.operators():
-            band, ends = self._band(operator), self.with_ghosts(j, np.zeros(size))
+            band, ends = self._band(operator, j), self.with_ghosts(j, np.zeros(size))
             factors = self.with_ghosts(j, np.ones(size)) - ends
             blocks[i, j] = _sparse_rows(band * factors[self.columns], self.columns - GHOSTS, size)
             rhs[i] -= (band * ends[self.columns]).sum(axis=1)

@@ -10,9 +10,10 @@ from ide_fd.core.cuts import Cuts
 from ide_fd.core.problem import ABOVE, BELOW
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import Coordinate, Rational, stretched
-from ide_fd.numerics.rules import interpolation
+from ide_fd.numerics.rules import interpolation, stencil
 
 HIGHEST_ORDER = 12
+CENTRED = range(-HIGHEST_ORDER // 2, HIGHEST_ORDER // 2 + 1)
 GHOSTS = 9  # beyond each end: two cells for the kernels, and the seven nodes that their interpolant reaches back
 
 GROWTH = 0.175  # of the spacing from node to node: e^t stays resolved at order 12 as fast as it loses weight
@@ -49,6 +50,14 @@ class Grid:
     @cached_property
     def nodes(self) -> Array:
         return self.coordinate.position(self.t[GHOSTS:-GHOSTS])
+
+    @cached_property
+    def metric(self) -> tuple[Array, Array]:
+        """x′ and x″ / x′ at the nodes, with x as a function of the index."""
+        t = self.t[GHOSTS:-GHOSTS]
+        around = windows(self.t, CENTRED, GHOSTS, self.size) - t[:, None]
+        rate, (slope, bend) = around @ stencil(1, CENTRED), self.coordinate.metric(t)
+        return slope * rate, around @ stencil(2, CENTRED) / rate + bend * rate
 
 
 def extrapolation(degree: int) -> Array:

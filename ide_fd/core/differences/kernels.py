@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
-from ide_fd.core.problem import BELOW, Kernel
+from ide_fd.core.problem import BELOW, Kernel, Problem
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.rules import gauss, graded, interpolation
 
@@ -73,14 +73,14 @@ def _block_rule(quadrature: Quadrature, on_increments: bool) -> tuple[Array, Arr
     return weights, np.repeat(np.tri(BLOCK, dtype=bool), quadrature.points, axis=1)
 
 
-def kernel_rows(kernel: Kernel, grid: Grid, quadrature: Quadrature, end: float) -> Array:
+def kernel_rows(kernel: Kernel, grid: Grid, quadrature: Quadrature, problem: Problem) -> Array:
     """The kernel's term at the nodes, without its factor, as a matrix on y with its ghosts and then on y outside.
 
     The last column is for a kernel on increments: it takes the step from the outermost value of y to that outside.
     """
     key = kernel.key, quadrature
     if key not in grid.quadratures:
-        grid.quadratures[key] = _Cells(kernel, grid, quadrature).rows(end)
+        grid.quadratures[key] = _Cells(kernel, grid, quadrature).rows(problem.end, problem.dtype)
     return grid.quadratures[key]
 
 
@@ -105,9 +105,9 @@ class _Cells:
         self.around = windows(self.t, _window(HIGHEST_ORDER), self.first, self.count) - self.near_t
         self.window = _window(quadrature.degree)
 
-    def rows(self, end: float) -> Array:
+    def rows(self, end: float, dtype: type) -> Array:
         kernel, quadrature, x, width = self.kernel, self.quadrature, self.x, len(self.t)
-        matrix = np.zeros((len(x), width + BLOCK))
+        matrix = np.zeros((len(x), width + BLOCK), dtype)
         self._add_far_cells(matrix)
         pieces = math.ceil(math.log(max(np.abs(np.diff(x)).max() / kernel.finest, LEAST_GRADING)) / PIECE)
         count = math.ceil(POINTS_PER_PIECE * quadrature.points * min(kernel.sharpness, SHARPEST))

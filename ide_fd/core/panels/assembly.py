@@ -17,7 +17,7 @@ from ide_fd.core.panels.correction import Correction, Forcing
 from ide_fd.core.panels.integrals import Integrals
 from ide_fd.core.panels.piecewise import Piecewise, shapes
 from ide_fd.core.problem import ABOVE, BELOW, SIDES, Component, Kernel, Operator, Side, sample
-from ide_fd.numerics.arrays import Array, batches
+from ide_fd.numerics.arrays import Array, Scalar, batches
 from ide_fd.numerics.rules import gauss, legendre
 from ide_fd.numerics.system import System
 
@@ -40,7 +40,7 @@ class Unknowns:
     def __init__(self, integrals: Integrals, component: Component, terms: int, start: int) -> None:
         edges = integrals.edges
         self.component, self.widths, own = component, np.diff(edges), np.arange(len(edges) - 1)
-        self.rightward = rightward = integrals.weights(component.d1).sum(axis=1) >= 0
+        self.rightward = rightward = integrals.weights(component.d1).sum(axis=1).real >= 0
         turns = np.diff(np.concatenate([[0], rightward.astype(int), [1]]))
         self.inflows, self.outflows = np.flatnonzero(turns == 1), np.flatnonzero(turns == -1)
 
@@ -48,6 +48,7 @@ class Unknowns:
         self.on_panels = self.at_edges[:-1, None] + 1 + np.arange(terms)
         self.rows = self.on_panels - self.on_panels[0, 0]
         self.place = slice(start, start + self.at_edges[-1] + 1)
+        self.condition_rows = self.rows[-1, -1] + np.array([2, 3])
 
         self.slope, self.value = (shape[rightward.astype(int)] for shape in shapes(terms))
         # y′ at the left and the right edge of each panel, from its unknowns.
@@ -57,6 +58,17 @@ class Unknowns:
         self.upwind_points = np.nextafter(edge + JUST_INSIDE * way * self.widths, way * np.inf)
         self.upwind_d2 = sample(component.d2, self.upwind_points)
         self.flux_units = np.ones(len(self.inflows))
+
+    def at_end(self, side: Side, a: Scalar, b: Scalar) -> Array:
+        """The row that gives a·y + b·y′ at an end."""
+        outer = 0 if side == BELOW else -1
+        row = np.zeros(self.at_edges[-1] + 1, np.result_type(a, b, self.upwind_d2))
+        row[self.at_edges[outer]] = a
+        if b and self.rightward[outer] == (side == BELOW) and self.upwind_d2[outer]:  # an inflow edge
+            row[(len(self.inflows) - 1) * -outer] = b * self.flux_units[outer] / self.upwind_d2[outer]
+        else:
+            row[self.on_panels[outer]] = b * self.traces[outer, outer]
+        return row
 
 
 class WeakForm:
@@ -71,7 +83,7 @@ class WeakForm:
 
     def system(self) -> System:
         size = self.unknowns[-1].place.stop
-        matrix, rhs = np.zeros((size, size)), np.zeros(size)
+        matrix, rhs = np.zeros((size, size), self.problem.dtype), np.zeros(size, self.problem.dtype)
         for own in self.unknowns:
             rhs[own.place][own.rows] = self.integrals.moments(own.component.source)[:, : self.terms]
         for i, j, operator in self.problem.operators():
@@ -80,6 +92,11 @@ class WeakForm:
             block.add_operator(operator, j)
             if i == j:
                 block.add_constraints()
+        for tie in self.problem.ties:
+            (j, side), (i, lacking) = tie.place, tie.lacking
+            at = self.unknowns[i].place.start + self.unknowns[i].condition_rows[int(lacking == ABOVE)]
+            matrix[at], rhs[at] = 0, tie.end.value
+            matrix[at, self.unknowns[j].place] = self.unknowns[j].at_end(side, tie.end.a, tie.end.b)
         return System(matrix, rhs, None if self.problem.time is None else self._mass(size))
 
     def components(self, z: Array, continuous: bool = True) -> tuple[Piecewise, ...]:
@@ -187,11 +204,17 @@ class _Block:
 
     def _add_on_values(self, kernel: Kernel, index: int) -> None:
         column, panels, terms = self.column, self.panels, self.terms
-        widths = np.diff(self.integrals.seen_by(kernel, index))[:, None, None]
-        blocks = self.integrals.blocks(kernel, index)[:panels, :, :terms, :terms] * (kernel.factor * widths)
-        self.on_panels += (blocks[:, :panels] @ column.value).swapaxes(1, 2)
-        self.weak[:, :, column.at_edges[:-1]] += blocks[:, :panels, :, 0].swapaxes(1, 2)
-        self.weak[:, :, column.at_edges[-1]] += blocks[:, panels:, :, 0].sum(axis=1)
+        widths = kernel.factor * np.diff(self.integrals.seen_by(kernel, index))
+        blocks, value = (
+            self.integrals.blocks(kernel, index)[:panels, :, :terms, :terms],
+            column.value * widths[:panels, None, None],
+        )
+        for rows in batches(panels, ROWS):
+            seen = slice(rows.stop) if kernel.side == BELOW else slice(rows.start, panels)
+            self.on_panels[rows, :, seen] += (blocks[rows, :panels][:, seen] @ value[seen]).swapaxes(1, 2)
+        means = (blocks[..., 0] * widths[:, None]).swapaxes(1, 2)
+        self.weak[:, :, column.at_edges[:-1]] += means[:, :, :panels]
+        self.weak[:, :, column.at_edges[-1]] += means[:, :, panels:].sum(axis=2)
 
     def _add_fluxes(self, operator: Operator) -> None:
         """Add d2 times the step of y′ at each panel's upwind edge."""
@@ -209,8 +232,8 @@ class _Block:
             beside = np.flatnonzero(column.upwind_edges == edge)
             if self.row is column:
                 column.flux_units[inflow] = (np.abs(self.weak[beside]).max(axis=(1, 2)) * column.widths[beside]).min()
-            largest = column.upwind_d2[beside].max()
-            share = d2[beside, None] / largest if largest > 0 else self.row is column
+            largest = max(column.upwind_d2[beside], key=abs)
+            share = d2[beside, None] / largest if largest else self.row is column
             self.weak[beside, :, inflow] = -column.flux_units[inflow] * share * tests[beside]
 
     def _add_condition(self, side: Side, row: int) -> None:
@@ -225,11 +248,7 @@ class _Block:
             matrix[row, own.on_panels[panel, -1]] = 1
             return
         a, b, self.rhs[row] = (0.0, 1.0, 0.0) if end.value is None else (end.a, end.b, end.value)
-        matrix[row, own.at_edges[edge]] = a
-        if b and is_inflow and own.upwind_d2[panel] > 0:
-            matrix[row, inflow] = b * own.flux_units[inflow] / own.upwind_d2[panel]
-        else:
-            matrix[row, own.on_panels[panel]] = b * own.traces[panel, int(side == ABOVE)]
+        matrix[row] = own.at_end(side, a, b)
         if side == ABOVE and math.isinf(problem.end) and end.limit is not None:
             # Over a short way a slow power hardly falls, and the closure would magnify the error of that fall.
             before = np.searchsorted(edges, edges[-1] * math.exp(-CLOSURE_WAY * problem.margin)) - 1

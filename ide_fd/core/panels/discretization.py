@@ -18,10 +18,11 @@ from ide_fd.core.problem import Problem
 from ide_fd.core.refine import Components
 from ide_fd.core.tolerance import Status, Tolerance
 from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.system import System
 
-TERMS = 10  # Legendre polynomials on each panel
-COMPANION_TERMS = 8  # with one more, a symmetric error would go unseen
-CROWDED_COMPANION_TERMS = 6  # among many kinks the coefficients fall so slowly that two in a row may vanish by chance
+COMPANION = 0.8  # its share of the terms, made even: with one term fewer, a symmetric error would go unseen
+CROWDED_COMPANION = 0.6  # among many kinks the coefficients fall so slowly that two in a row may vanish by chance
+KEPT_UNKNOWNS = 1_000  # a larger system is assembled again when it is needed, to save the memory
 NOISE_SAFETY = 10.0  # about what a loading of 10% makes of an error in the kernel
 THRIFT = 1.3  # a refinement that is too large for the effort is cut back by this factor at a time
 
@@ -34,6 +35,7 @@ class Panels:
     cuts: Cuts
     edges: Array
     most_unknowns: int
+    terms: int
     known: Known = field(default_factory=Known)  # integrals from an earlier mesh
 
     method: ClassVar[str] = "volterra"
@@ -43,27 +45,41 @@ class Panels:
     def first(cls, problem: Problem, tolerance: Tolerance, effort: Effort) -> "Panels":
         """The mesh that the problem's features suggest."""
         cuts = Cuts.first(problem, tolerance)
-        return cls(problem, cuts, first_edges(problem, cuts, tolerance, effort.depth), effort.unknowns)
+        return cls(problem, cuts, first_edges(problem, cuts, tolerance, effort.depth), effort.unknowns, effort.terms)
 
     @cached_property
     def integrals(self) -> Integrals:
-        return Integrals(self.problem, self.edges, TERMS, self.known)
+        return Integrals(self.problem, self.edges, self.terms, self.known)
+
+    @cached_property
+    def form(self) -> WeakForm:
+        return WeakForm(self.integrals, self.terms)
+
+    @property
+    def system(self) -> System:
+        return self._kept_system or self.form.system()
+
+    @cached_property
+    def _kept_system(self) -> System | None:
+        return self.form.system() if self.unknowns <= KEPT_UNKNOWNS else None
 
     @property
     def unknowns(self) -> int:
         return self._unknowns(len(self.edges) - 1)
 
     def solve(self, steps: int, *, companion: bool = False) -> Components:
+        if not companion:
+            return self.form.components(self.system.solve(self.problem.time, steps))
         # A mesh that is laid for waves has short panels everywhere, so no crowd of kinks hides in one.
-        fewer = CROWDED_COMPANION_TERMS if self.problem.is_rough and not self.problem.steps else COMPANION_TERMS
-        form = WeakForm(self.integrals, fewer if companion else TERMS)
+        share = CROWDED_COMPANION if self.problem.is_rough and not self.problem.steps else COMPANION
+        form = WeakForm(self.integrals, 2 * round(share * self.terms / 2))
         return form.components(form.system().solve(self.problem.time, steps))
 
     def estimate(self, difference: Difference) -> ErrorEstimate:
         return panel_estimate(difference, self.cuts).plus(Status.NOISY, NOISE_SAFETY * self.integrals.unresolved)
 
     def indicators(self, difference: Difference) -> Array:
-        return np.asarray(local_errors(difference) / difference.allowed)
+        return np.asarray(local_errors(difference) / difference.attainable)
 
     def refined(self, gains: Array, cuts: Cuts, solution: Components) -> "Panels | None":
         pieces = [own for own in solution if isinstance(own, Piecewise)]
@@ -81,4 +97,4 @@ class Panels:
         return replace(self, problem=problem, edges=edges, known=self.integrals.known)
 
     def _unknowns(self, panels: int) -> int:
-        return panels * (TERMS + 1) * len(self.problem.components)
+        return panels * (self.terms + 1) * len(self.problem.components)

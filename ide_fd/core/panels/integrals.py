@@ -3,11 +3,12 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
-from ide_fd.core.panels.kernels import KernelBlocks, general_blocks
-from ide_fd.core.problem import ABOVE, Kernel, Problem
+from ide_fd.core.panels.kernels import GeneralBlocks, KernelBlocks
+from ide_fd.core.problem import ABOVE, Kernel, Problem, Uniform
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.projection import Projection
@@ -16,6 +17,8 @@ from ide_fd.numerics.rules import gauss, legendre
 OUTER_EDGES = 8.0 ** np.arange(1, 13)  # times the cut: where a kernel that looks up still sees the limit of y
 NEGLIGIBLE = 1e-30  # of an integral: what may lie in the first leaf of its projection, which is not examined
 
+Blocks = TypeVar("Blocks")
+
 
 @dataclass(frozen=True)
 class Known:
@@ -23,6 +26,7 @@ class Known:
 
     projections: dict[Hashable, Projection] = field(default_factory=dict)
     convolutions: dict[tuple[Hashable, int], KernelBlocks] = field(default_factory=dict)
+    general: dict[tuple[Hashable, int], GeneralBlocks] = field(default_factory=dict)
 
 
 class Integrals:
@@ -32,7 +36,6 @@ class Integrals:
         self.problem, self.edges, self.terms, self.count = problem, edges, terms, 2 * terms - 1
         self.known, self._earlier = Known(), earlier or Known()
         self._weights: dict[Hashable, Array] = {}
-        self._general: dict[Hashable, Array] = {}
         for component in problem.components:
             self._project(component.source, np.append(problem.breaks, component.source_breaks))
         for _, column, operator in problem.operators():
@@ -53,7 +56,7 @@ class Integrals:
 
     def blocks(self, kernel: Kernel, column: int) -> Array:
         key = kernel.key, len(self.seen_by(kernel, column))
-        return self.known.convolutions[key].blocks if kernel.convolution else self._general[key]
+        return (self.known.convolutions if kernel.convolution else self.known.general)[key].blocks
 
     def steps(self, kernel: Kernel) -> Array:
         return self.known.convolutions[kernel.key, len(self.edges)].steps
@@ -66,28 +69,35 @@ class Integrals:
         return self.edges
 
     def _project(self, function: Function | None, breaks: Array) -> None:
-        if function is not None and function not in self._weights:
+        if isinstance(function, Uniform):
+            self._weights[function] = np.tile(function.value * gauss(self.count)[1], (len(self.edges) - 1, 1))
+        elif function is not None and function not in self._weights:
             projection = self._projection(function, breaks, self.edges[-1], NEGLIGIBLE)
             self._weights[function] = projection(self.edges[:-1], self.edges[1:])
 
     def _integrate(self, kernel: Kernel, edges: Array) -> None:
         key = kernel.key, len(edges)
-        if key in self._general or key in self.known.convolutions:
+        if key in self.known.general or key in self.known.convolutions:
             return
         if not kernel.convolution:
-            self._general[key] = general_blocks(kernel, edges, len(self.edges) - 1, self.terms)
+            rows, known = len(self.edges) - 1, _of(kernel, self._earlier.general)
+            self.known.general[key] = GeneralBlocks(kernel, self.problem, self.terms, edges, rows, known)
             return
         depth = NEGLIGIBLE ** (1 / (1 - kernel.singularity))
         projection = self._projection(kernel.function, kernel.breaks, min(kernel.reach, edges[-1]), depth)
-        earlier = next((known for (name, _), known in self._earlier.convolutions.items() if name == kernel.key), None)
+        earlier = _of(kernel, self._earlier.convolutions)
         self.known.convolutions[key] = KernelBlocks(projection, kernel.side, self.terms, edges, earlier)
 
     def _projection(self, function: Function, breaks: Array, end: float, depth: float) -> Projection:
         projection = self.known.projections.get(function) or self._earlier.projections.get(function)
         if projection is None or projection.edges[-1] < end:
-            scale = min(self.problem.scales.min(), self.edges[-1])
+            scale, breaks = min(self.problem.scales.min(), self.edges[-1]), np.append(breaks, self.problem.survey)
             projection = Projection(
                 function, breaks, (max(min(depth * scale, self.edges[1]), TINY), end), scale, self.count
             )
         self.known.projections[function] = projection
         return projection
+
+
+def _of(kernel: Kernel, known: dict[tuple[Hashable, int], Blocks]) -> Blocks | None:
+    return next((blocks for (key, _), blocks in known.items() if key == kernel.key), None)

@@ -7,14 +7,14 @@ import functools
 
 import numpy as np
 
-from ide_fd.core.problem import BELOW, Kernel, Side
+from ide_fd.core.panels.sections import Sections
+from ide_fd.core.problem import Kernel, Problem, Side
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.projection import Projection
-from ide_fd.numerics.rules import gauss, graded, legendre
+from ide_fd.numerics.rules import gauss, legendre
 
 PAIRS = 2_000  # of panels at a time, so that the temporaries stay small
-PIECE = 3.0  # the length in log(lag) of each piece of a graded rule
-PIECES = (4, 14)  # the fewest, and enough for the 18 decades that lead to a singularity
+EXTRA_POINTS = 4  # of the rule in s, beyond the number of terms
 
 
 class KernelBlocks:
@@ -28,7 +28,8 @@ class KernelBlocks:
     ) -> None:
         self.projection, self.terms, self.edges = projection, terms, edges
         count = len(edges) - 1
-        self.blocks, self.steps = np.zeros((count, count, terms, terms)), np.zeros((count, count + 1, terms))
+        self.blocks = np.zeros((count, count, terms, terms), projection.dtype)
+        self.steps = np.zeros((count, count + 1, terms), projection.dtype)
         old, old_edge = self._take_over(earlier) if earlier else (np.zeros(count, bool), np.zeros(count + 1, bool))
 
         # A kernel that looks up is one that looks down on the mirrored mesh, where odd polynomials change sign.
@@ -46,9 +47,7 @@ class KernelBlocks:
 
     def _take_over(self, earlier: "KernelBlocks") -> tuple[Array, Array]:
         """Copy what is known, and say which panels and which edges that covers."""
-        was = np.searchsorted(earlier.edges, self.edges).clip(max=len(earlier.edges) - 1)
-        old_edge = earlier.edges[was] == self.edges
-        old = old_edge[:-1] & old_edge[1:] & (np.diff(was) == 1)
+        was, old_edge, old = _kept(earlier.edges, self.edges)
         for row in np.flatnonzero(old):
             self.blocks[row, old] = earlier.blocks[was[row], was[:-1][old]]
             self.steps[row, old_edge] = earlier.steps[was[row], was[old_edge]]
@@ -66,7 +65,7 @@ class KernelBlocks:
         weights *= np.stack([ratio, 1 - ratio, ratio], axis=1)[:, :, None]
         series = np.polynomial.chebyshev.chebvander(2 * ratio - 1, self.terms - 1)
         products = (weights.reshape(len(i), -1, 1) * series[:, None, :]).reshape(len(i), -1)
-        blocks = np.empty((len(i), self.terms**2))
+        blocks = np.empty((len(i), self.terms**2), weights.dtype)
         for shorter_row in (False, True):
             some = (widths[i] < widths[j]) == shorter_row
             blocks[some] = products[some] @ _overlaps(self.terms, self.projection.count, shorter_row)
@@ -98,25 +97,33 @@ def _overlaps(terms: int, count: int, shorter_row: bool) -> Array:
     return np.asarray(np.einsum("mr,pnrab->pnmab", fit, table).reshape(-1, terms * terms))
 
 
-def general_blocks(kernel: Kernel, edges: Array, rows: int, terms: int) -> Array:
-    """Blocks of the first `rows` panels for a kernel of x and the lag, by Gauss's rule in x and graded rules in s."""
-    widths, side = np.diff(edges), kernel.side
-    points, weights = gauss(terms + 1)
-    tests = legendre(points, terms) * weights[:, None]
-    blocks = np.zeros((rows, len(widths), terms, terms))
-    for i in range(rows):
-        x = edges[i] + widths[i] * points[:, None, None]
-        columns = np.arange(i + 1) if side == BELOW else np.arange(i, len(widths))
-        gaps = np.maximum(edges[columns] - edges[i + 1], edges[i] - edges[columns + 1])
-        close = gaps < widths[columns] / 2
-        needed = np.inf if kernel.singularity else np.log(widths[columns[close]].max() / kernel.finest) / PIECE
-        near_rule = graded(PIECE, int(np.clip(needed, *PIECES)), terms + 4, kernel.singularity)
-        for j, (shares, share_weights) in ((columns[close], near_rule), (columns[~close], gauss(terms + 4))):
-            low, high = edges[j, None], edges[j + 1, None]
-            nearest = np.clip(x, low, high)
-            length = nearest - low if side == BELOW else high - nearest
-            values = kernel(x, np.abs(x - nearest) + length * shares) * length * share_weights / (high - low)
-            values[:, j >= rows] = np.nan_to_num(values[:, j >= rows], posinf=0, neginf=0)
-            trials = legendre((nearest - low + side * length * shares) / (high - low), terms)
-            blocks[i, j] = np.einsum("xa,xjb->jab", tests, np.einsum("xjq,xjqb->xjb", values, trials))
-    return blocks
+class GeneralBlocks:
+    """The `blocks` of the first `rows` panels for a kernel of x and s: by Gauss's rule in x, and adaptively in s.
+
+    A step of the kernel along a curve leaves each block with a kink in x, but not their sum against a smooth y.
+    """
+
+    def __init__(
+        self, kernel: Kernel, problem: Problem, terms: int, edges: Array, rows: int, earlier: "GeneralBlocks | None"
+    ) -> None:
+        self.edges, widths = edges, np.diff(edges)
+        self.blocks = np.zeros((rows, len(widths), terms, terms), problem.dtype)
+        wanted = np.ones(self.blocks.shape[:2], bool)
+        if earlier:
+            was, _, old = _kept(earlier.edges[: len(earlier.blocks) + 1], edges)
+            self.blocks[np.ix_(old[:rows], old)] = earlier.blocks[np.ix_(was[:-1][old], was[:-1][old])]
+            wanted[np.ix_(old[:rows], old)] = False
+        points, weights = gauss(terms + 1)
+        x = edges[:rows, None] + widths[:rows, None] * points
+        sections = Sections(kernel, edges, problem.survey, terms, terms + EXTRA_POINTS, edges[rows])
+        moments = sections.moments(x.ravel(), np.repeat(wanted, len(points), axis=0))[0]
+        tests = legendre(points, terms).T * weights
+        found = (tests @ moments.reshape(rows, len(points), -1)).reshape(rows, terms, -1, terms)
+        self.blocks += found.swapaxes(1, 2) / widths[:, None, None]
+
+
+def _kept(earlier: Array, edges: Array) -> tuple[Array, Array, Array]:
+    """The number of each edge in an earlier mesh, and which edges and which panels that mesh had."""
+    was = np.searchsorted(earlier, edges).clip(max=len(earlier) - 1)
+    old_edge = earlier[was] == edges
+    return was, old_edge, old_edge[:-1] & old_edge[1:] & (np.diff(was) == 1)

@@ -29,7 +29,7 @@ SLOW_POWER, SLOW_WIDTH, SLOW_GROWTH = 0.5, 0.6, 1 / 40  # below this exponent: t
 # Splitting.
 MOST_PARTS = 6
 ROUGH_ORDER = 3  # until the kinks are edges, the error falls with about this power of the width
-SMOOTH_ORDER = 6
+SMOOTH_ORDER = 0.6  # of the number of terms
 STRONG = 0.1  # of the strongest kink in a panel
 TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity (Gui and Babuška, 1986)
 LEVEL = 1.5  # log of the gain from each level of grading: that of a singularity like x^0.8
@@ -50,11 +50,17 @@ def first_edges(problem: Problem, cuts: Cuts, tolerance: Tolerance, depth: float
     has_derivatives = all(component.has_derivatives for component in problem.components)
     count = max(FIRST_KINKS if has_derivatives else FIRST_STEPS, np.sum(problem.strengths == 1))
     kinks = np.append(problem.kinks[np.argsort(-problem.strengths, kind="stable")[:count]], problem.breaks)
+    kinks = np.append(kinks, _apart(problem.marks, kinks))
     distances = np.abs(edges[:, None] - kinks).min(axis=1, initial=np.inf)
     edges = edges[distances > DISPLACED * np.diff(edges, prepend=0)]
     if problem.is_rough and any(end.b for end in problem.ends(ABOVE)):
         kinks = np.append(kinks, problem.kinks.max(initial=(1 - BEFORE_END) * problem.end))
     return out_to_cuts(problem, np.union1d(edges, kinks), cuts)
+
+
+def _apart(points: Array, others: Array) -> Array:
+    """Those of some points that are not one of the others but for rounding."""
+    return np.asarray(points[np.abs(points[:, None] - others).min(axis=1, initial=np.inf) > SAME_PLACE * points])
 
 
 def out_to_cuts(problem: Problem, edges: Array, cuts: Cuts) -> Array:
@@ -78,8 +84,8 @@ def out_to_cuts(problem: Problem, edges: Array, cuts: Cuts) -> Array:
 
 def split(solution: Sequence[Piecewise], gains: Array) -> Array:
     """New edges, so that the error of each component on each panel falls by its gain."""
-    edges = solution[0].edges
-    marked = np.flatnonzero((gains.max(axis=0) > 1) & (np.diff(edges) > NARROWEST * edges[1:]))
+    edges, grain = solution[0].edges, solution[0].problem.grain
+    marked = np.flatnonzero((gains.max(axis=0) > 1) & (np.diff(edges) > NARROWEST * (grain + edges[1:])))
     found = [_split(solution[int(gains[:, panel].argmax())], int(panel), gains[:, panel].max()) for panel in marked]
     return np.concatenate([np.empty(0), *found])
 
@@ -90,7 +96,8 @@ def _split(solution: Piecewise, panel: int, gain: float) -> Array:
     within = slice(*np.searchsorted(problem.kinks, [low * (1 + SAME_PLACE), high * (1 - SAME_PLACE)]))
     kinks, strengths = problem.kinks[within], problem.strengths[within]
     strong = np.count_nonzero(strengths > STRONG * strengths.max(initial=0))
-    parts = max(math.ceil(gain ** (1 / SMOOTH_ORDER)), min(math.ceil(gain ** (1 / ROUGH_ORDER)) + 1, strong + 1))
+    order = SMOOTH_ORDER * len(solution.slope)
+    parts = max(math.ceil(gain ** (1 / order)), min(math.ceil(gain ** (1 / ROUGH_ORDER)) + 1, strong + 1))
     parts = min(parts, MOST_PARTS)
 
     side: int = BELOW if low == 0 or low in problem.cusps else ABOVE if high in problem.cusps else 0
