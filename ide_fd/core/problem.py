@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ide_fd.numerics.arrays import Array, Function, Scalar
+from ide_fd.numerics.arrays import Array, DType, Function, Scalar
 
 Side: TypeAlias = Literal[-1, 1]
 BELOW: Side = -1
@@ -155,7 +155,7 @@ class Problem:
     marks: Array = field(default_factory=_no_points)  # further edges of the first panels
     survey: Array = field(default_factory=_no_points)  # edges of cells: a quadrature on panels samples each of them
     ties: tuple[Tie, ...] = ()
-    dtype: type = float  # or complex
+    dtype: DType = float
 
     def operators(self) -> Iterator[tuple[int, int, Operator]]:
         """Each operator, after the numbers of its equation and of the component that it acts on. Own ones first."""

@@ -9,7 +9,7 @@ from ide_fd.core.problem import BELOW, Side
 from ide_fd.core.tolerance import TINY
 from ide_fd.equations.equation import Term
 from ide_fd.errors import ModelError
-from ide_fd.numerics.arrays import Array, Scalar
+from ide_fd.numerics.arrays import Array, Function, Scalar
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ class Checked:
                 f"{self.name}({self.arguments}) returns {answer.dtype} of shape {answer.shape} for {size} points: "
                 + remedy
             )
-        answer = answer.astype(complex if answer.dtype.kind == "c" else float, copy=False) * self.factor
+        answer = answer.astype(complex if answer.dtype.kind == "c" else float, copy=False)
+        answer = answer if self.factor == 1 else answer * self.factor
         values = answer if answer.ndim else np.full((*self.rows, size), answer)
         return np.asarray(values).reshape(self.rows + arrays[0].shape)
 
@@ -92,6 +93,16 @@ class General:
         if self.singularity:
             values = values * (np.abs(s - x) / np.maximum(lag, TINY)) ** self.singularity
         return values + self.profile.unchecked(lag) if self.profile else values
+
+
+@dataclass(frozen=True, eq=False)
+class OfLag:
+    """A kernel k(lag) as a function of x, the lag and s."""
+
+    k: Function
+
+    def __call__(self, x: Array, lag: Array, s: Array) -> Array:
+        return self.k(lag)
 
 
 @dataclass(frozen=True, eq=False)

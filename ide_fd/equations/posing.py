@@ -57,7 +57,7 @@ class _Posing:
         return result
 
     def _by_counting(self) -> tuple[list[Condition], Result] | None:
-        """As many of the conditions as the orders add up to, and the solution. On the half-line, only initial values."""
+        """As many of the conditions as the orders add up to, and the solution; on the half-line, initial values."""
         terms, needed = self.terms, sum(map(self.terms.order, range(self.terms.size)))
         # Those on a component with no derivative come last, and before them those on the right.
         given = sorted(self.given, key=lambda own: (not terms.order(own.place[0]), own.place[1]))

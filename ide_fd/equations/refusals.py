@@ -66,7 +66,7 @@ def check_found(terms: Terms, result: Result, vanishing: Sequence[int]) -> None:
     if any(not (own.has_derivatives or own.d0) for own in result.problem.components):
         advice = "An equation of the first kind, with y only under integrals, is ill-posed: differentiate it once"
     elif vanishing:
-        advice = "The kernel above is not integrable, so y must fall fast. If the integral diverges, or settles very slowly, give a finite end"
+        advice = "The kernel above is not integrable. If its integral diverges or settles slowly, give a finite end"
     elif math.isinf(terms.length):
         advice = "If y grows, oscillates for ever or settles very slowly, give a finite end"
     else:

@@ -37,7 +37,8 @@ class EquationSolution(Solution):
         return columns
 
     def _tables(self) -> dict[str, Cells]:
-        points, cells = np.array(self._round_points()), {}
+        points = np.array(self._round_points())
+        cells: Cells = {}
         for name, (values, errors) in self._parts(points).items():
             # The two parts of a complex value share one column of errors, which follows both.
             error = "error" + name.partition("y")[2]
@@ -54,7 +55,7 @@ class EquationSolution(Solution):
 
     def _parts(self, points: Array) -> dict[str, tuple[Array, Array]]:
         """Real values with their errors, by name."""
-        found = {}
+        found: dict[str, tuple[Array, Array]] = {}
         for index, (y, errors) in self._components(points).items():
             parts = {"Re ": y.real, "Im ": y.imag} if np.iscomplexobj(y) else {"": y}
             found |= {f"{name}y{index}": (part, errors) for name, part in parts.items()}

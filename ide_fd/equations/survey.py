@@ -23,6 +23,7 @@ NEAR_END = np.geomspace(1e-13, 2e-3, 100)
 ON_INTERVAL = np.concatenate([NEAR_END, np.arange(1.382, 400) / 401, 1 - NEAR_END[::-1]])  # as shares of it
 ORDINARY = np.geomspace(1.1e-3, 0.97, 17)  # shares of the interval, or of 10, where a function must be finite
 FADED = 1e-13  # of a function's largest value: just above the rounding of a sum of such terms
+LAYER = 0.02  # of a finite interval: a longer scale needs no panels of its own
 BENT = 0.1  # the curvature of log f against log x from which f counts as no power
 RAYS = (1e-15, 0.2718, 0.6283, 0.9069)  # lags as shares of the room for them, along which no user's step will lie
 MOST_KINKS = 400
@@ -34,7 +35,7 @@ def probes(length: float) -> Array:
 
 
 def ordinary(length: float) -> Array:
-    return ORDINARY * min(length, 10)
+    return np.asarray(ORDINARY * min(length, 10))
 
 
 def kernel_of(name: str, side: Side, term: Term | Convolution, start: float, length: float) -> Kernel:
@@ -106,7 +107,7 @@ def scales(
     sizes = [term(x) / x**order for order, term in orders] + [x * profile for profile in profiles]
     found = _turns(x, np.abs(sizes))
     if math.isfinite(length):
-        return np.array([*(turn for turn in found if turn < length / 2), length / 2])
+        return np.array([*(turn for turn in found if turn < LAYER * length), length / 2])
     found += [bend for term in (*(term for _, term in orders), *others) for bend in _bends(x, term(x))]
     found += [bend for profile in profiles for bend in _bends(x, profile)[:1]]
     # Along the diagonal a kernel may change long after its profile has faded. These points and lags subtract exactly.

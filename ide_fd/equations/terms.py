@@ -7,6 +7,7 @@ an initial slope gets y′ as a further component, so that both are carried from
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,7 +27,7 @@ from ide_fd.core.problem import (
 )
 from ide_fd.equations import survey
 from ide_fd.equations.equation import COEFFICIENTS, KERNELS, Equation, Initial, Robin, entries, lists
-from ide_fd.equations.functions import Checked, General
+from ide_fd.equations.functions import Checked, General, OfLag
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function, Scalar
 
@@ -100,7 +101,10 @@ class Terms:
         matrix = np.zeros((len(x), self.size, self.size), complex if self.is_complex else float)
         for term in self._alive:
             if term.order == order:
-                matrix[:, term.row, term.column] += _lenient(term.function)(x)
+                function = term.function
+                matrix[:, term.row, term.column] = (
+                    function.value if isinstance(function, Uniform) else function.unchecked(x)
+                )
         return matrix
 
     def problem(self, conditions: Sequence[Condition], version: Version = "quick") -> Problem:
@@ -129,6 +133,11 @@ class Terms:
     @property
     def _alive(self) -> list[Coefficient]:
         return [term for term in self.coefficients if not (term.seems_zero and term.order)]
+
+    @cached_property
+    def _usual_values(self) -> list[Array]:
+        x = survey.ORDINARY * min(self.length, 3 * self.scales.max())
+        return [self.values(order, x) for order in (2, 1, 0)]
 
     def _checked(self, name: str, term: Any) -> tuple[Checked | Uniform, bool]:
         """A function of x, and whether it seems to be 0."""
@@ -188,7 +197,8 @@ class Terms:
         self.scales = scales = survey.scales(orders, sources, kernels, length)
         breaks, lags = survey.steps([*(term for _, term in orders), *sources], kernels, length, scales)
         self.kernels = [
-            (i, j, _scaled(kernel, scales.min(), own)) for (i, j, kernel), own in zip(self.kernels, lags, strict=True)
+            (i, j, _surveyed(kernel, scales.min(), own, length))
+            for (i, j, kernel), own in zip(self.kernels, lags, strict=True)
         ]
         shifts = np.concatenate([[], *(-kernel.side * kernel.breaks for _, _, kernel in self.kernels)])
         kinks, strengths = survey.passed_on(breaks, np.unique(shifts), length)
@@ -224,8 +234,7 @@ class Terms:
 
     def _sign(self, index: int, sides: list[Any]) -> Scalar:
         """The factor of size 1 that makes a component's equation take its data from these sides."""
-        x = survey.ORDINARY * min(self.length, 3 * self.scales.max())
-        d2, d1, d0 = (self.values(order, x)[:, index, index] for order in (2, 1, 0))
+        d2, d1, d0 = (matrices[:, index, index] for matrices in self._usual_values)
         if not d2.imag.any() and d2.real.min() < 0 < d2.real.max():
             raise ModelError(
                 "d2 changes sign inside the interval, where the equation is singular: solve each side apart"
@@ -242,16 +251,19 @@ class Terms:
             if (term.row, term.column) == (i, j)
         }
         kernels = [replace(kernel, factor=factor) for row, column, kernel in self.kernels if (row, column) == (i, j)]
-        prepared = {"quick": survey.guessed, "careful": replace, "given": _lenient_kernel}[version]
-        return Operator(own.get(2), own.get(1), own.get(0), tuple(map(prepared, kernels)))
+        if version != "careful":
+            kernels = [survey.guessed(kernel) if version == "quick" else _lenient_kernel(kernel) for kernel in kernels]
+        return Operator(own.get(2), own.get(1), own.get(0), tuple(kernels))
 
 
-def _scaled(kernel: Kernel, scale: float, breaks: Array) -> Kernel:
-    kernel = replace(kernel, finest=1e-4 * scale, breaks=breaks)
-    if not isinstance(kernel.function, General):
-        return kernel
-    until = BLURRED * scale
-    return replace(kernel, function=replace(kernel.function, known_until=until), known_until=until)
+def _surveyed(kernel: Kernel, scale: float, breaks: Array, length: float) -> Kernel:
+    """With its scale and its breaks. On a finite interval, a smooth kernel is quickest as no convolution."""
+    kernel, function = replace(kernel, finest=1e-4 * scale, breaks=breaks), kernel.function
+    is_plain = math.isfinite(length) and not (kernel.singularity or breaks.size)
+    if not isinstance(function, General):
+        return replace(kernel, function=OfLag(function), convolution=False) if is_plain else kernel
+    function = replace(function, known_until=BLURRED * scale, profile=None if is_plain else function.profile)
+    return replace(kernel, function=function, known_until=function.known_until)
 
 
 def _is_given(term: Any) -> bool:

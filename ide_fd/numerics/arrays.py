@@ -10,6 +10,7 @@ from ide_fd.errors import ModelError
 
 Array: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[[Array], Array]
+DType: TypeAlias = type[float] | type[complex]
 Scalar: TypeAlias = Any  # a float, or a complex number in a complex problem
 
 # What a public function takes and gives: a float for a number, and an array for a list, an array or a Series.

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from ide_fd.numerics.arrays import Array, Function, batches
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import gauss, gauss_legendre
 
 RESOLVED = 1e-11  # of the last Legendre coefficients; Gauss's rule then errs by about the square of that
 MOST_NEW_LEAVES = 20_000
@@ -102,8 +102,8 @@ class Projection:
 
     def _resolved(self, edges: Array, scale: float) -> tuple[Array, Array, float]:
         """Halve leaves until f is a polynomial on each. Return their edges, their weights, and the share in doubt."""
-        points = gauss(self.count)[0]
-        last_terms = legendre(points, self.count)[:, -2:] * 2 * self.count
+        basis, norms = gauss_legendre(self.count, self.count), 2 * np.arange(self.count) + 1
+        last_terms = basis[:, -2:] * 2 * self.count
         low, high = edges[:-1], edges[1:]
         lows, samples, room, total, floor = [], [], MOST_NEW_LEAVES, 0.0, 0.0
         noisy = 0.0
@@ -113,8 +113,8 @@ class Projection:
             samples.append(sampled)
             size, miss = np.abs(sampled).sum(axis=1), np.abs(sampled @ last_terms).max(axis=1)
             # A step may hide between the outermost Gauss point and the edge.
-            for edge, inner, z in ((low, high, 0.0), (high, low, 1.0)):
-                expected = sampled @ (legendre(points, self.count) @ _end_values(z, self.count))
+            for edge, inner, sign in ((low, high, -1.0), (high, low, 1.0)):
+                expected = sampled @ (basis @ (sign ** np.arange(self.count) * norms))
                 beside = self.f(edge + 1e-13 * (inner - edge) + 2 * (np.nextafter(edge, inner) - edge))
                 miss = np.maximum(miss, np.abs(beside - expected) / self.count * (low > 0))
             if not total:
@@ -145,10 +145,6 @@ class Projection:
         shares = np.array([[0.31], [0.67]]) + 2e-4 * np.arange(7)
         values = self.f(low[:, None] + (high - low)[:, None] * shares.ravel()).reshape(-1, 2, 7)
         return np.asarray(np.abs(np.diff(values, 4)).max(axis=2).min(axis=1))
-
-
-def _end_values(z: float, count: int) -> Array:
-    return legendre(np.array(z), count).ravel() * (2 * np.arange(count) + 1)
 
 
 @functools.cache

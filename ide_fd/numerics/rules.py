@@ -71,4 +71,27 @@ def graded(length: float, pieces: int, count: int, singularity: float) -> tuple[
 
 def legendre(z: Array, count: int) -> Array:
     """The first Legendre polynomials of [0, 1], along a new last axis."""
-    return np.polynomial.legendre.legvander(2 * z - 1, count - 1)
+    centred, values = 2 * np.asarray(z, float) - 1, np.empty((count + 1, *np.shape(z)))
+    values[0], values[1] = 1, centred
+    for k in range(1, count - 1):
+        product = centred * values[k]
+        values[k + 1] = product + k / (k + 1) * (product - values[k - 1])
+    return np.moveaxis(values[:count], 0, -1)
+
+
+@functools.cache
+def gauss_legendre(points: int, count: int) -> Array:
+    """The first Legendre polynomials at so many Gauss points."""
+    return legendre(gauss(points)[0], count)
+
+
+@functools.cache
+def differentiation(count: int) -> Array:
+    """The matrix from so many Legendre coefficients on [0, 1] to as many of the derivative."""
+    return np.pad(np.polynomial.legendre.legder(np.eye(count), scl=2), ((0, 1), (0, 0)))[:count]
+
+
+@functools.cache
+def integration(count: int) -> Array:
+    """The matrix from so many Legendre coefficients on [0, 1] to those of the integral from 0, which are one more."""
+    return np.asarray(np.polynomial.legendre.legint(np.eye(count), lbnd=-1, scl=0.5).reshape(count + 1, -1))

@@ -1,19 +1,21 @@
 """Where the error of one grid of finite differences comes from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ide_fd.core.approximation import Approximation
 from ide_fd.core.differences.assembly import Assembly
 from ide_fd.core.differences.grid import Grid
 from ide_fd.core.differences.interpolant import Interpolant
 from ide_fd.core.differences.kernels import Quadrature
 from ide_fd.core.family import Family
-from ide_fd.core.problem import ABOVE, End, Problem, sample
+from ide_fd.core.problem import ABOVE, End, Problem, Side, sample
+from ide_fd.core.refine import Components
 from ide_fd.core.scheme import MOST_GAUSS_POINTS, MOST_POINTS, Cut, Scheme
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation
@@ -97,7 +99,9 @@ def error_budget(
     family, origin = Family(subject.problem, Tolerance()), subject.problem.origin
     with np.errstate(all="ignore"):
         u = subject.within_cells(origin + family.grid(scheme, points).nodes)
-        stages = [_shifted(stage, origin) for stage in _stages(family, scheme, points)] + [subject.reference_at]
+        stages = [_shifted(stage, subject.problem) for stage in _stages(family, scheme, points)] + [
+            subject.reference_at
+        ]
         changes = dict(zip((*SOURCES[1:], SOURCES[0]), pairwise(stages), strict=True))
         distances = {source: subject.distance(*changes[source], u) for source in SOURCES}
         total = subject.distance(stages[0], stages[-1], u)
@@ -106,28 +110,37 @@ def error_budget(
     return ErrorBudget(errors, along, subject, facts)
 
 
-def _shifted(function: Function, origin: float) -> Function:
-    return lambda u: function(np.maximum(u - origin, 0))
+def _shifted(components: Sequence[Function], problem: Problem) -> Function:
+    shown = [own for own, terms in zip(components, problem.components, strict=True) if not terms.auxiliary]
+    return lambda u: np.array([own(np.maximum(u - problem.origin, 0)) for own in shown])
 
 
-def _stages(family: Family, scheme: Scheme, points: int) -> list[Function]:
+def _stages(family: Family, scheme: Scheme, points: int) -> list[Sequence[Function]]:
     """The solution as given, then with a far better quadrature, left end and right end, each added to the last."""
 
-    def solved(grid: Grid, problem: Problem = family.problem) -> Approximation:
+    def solved(grid: Grid, problem: Problem = family.problem) -> Components:
         assembly = Assembly(problem, grid, scheme.order, Quadrature(MOST_GAUSS_POINTS))
-        return Interpolant.components(assembly, assembly.system().solve())[0]
+        return Interpolant.components(assembly, assembly.system().solve())
 
     grid = family.grid(scheme, points)
-    given, integrated = family.approximate(scheme, points)[0], solved(grid)
+    given, integrated = family.approximate(scheme, points), solved(grid)
     if not grid.plain:
         return [given, integrated, *(solved(longer) for longer in _extended(family, scheme, points))]
     last = grid.nodes[-1]
     if math.isclose(last, family.problem.end):
         return [given, integrated, integrated, integrated]
     # A plain grid starts on 0 itself. It cannot be drawn out to infinity, so it is told what lies beyond its cut.
-    (uncut,) = family.uncut
-    told = solved(grid, _told_of(uncut, last))
-    return [given, integrated, integrated, lambda x: np.where(x > last, uncut(x), told(x))]
+    told = solved(grid, _told_of(family.uncut, last))
+    return [
+        given,
+        integrated,
+        integrated,
+        [partial(_joined, *pair, last) for pair in zip(told, family.uncut, strict=True)],
+    ]
+
+
+def _joined(before: Function, after: Function, place: float, x: Array) -> Array:
+    return np.where(x > place, after(x), before(x))
 
 
 def _extended(family: Family, scheme: Scheme, points: int) -> list[Grid]:
@@ -142,20 +155,29 @@ def _extended(family: Family, scheme: Scheme, points: int) -> list[Grid]:
     ]
 
 
-def _told_of(solution: Approximation, last: float) -> Problem:
-    """The problem up to `last`, with the solution's value there, and its integrals beyond as part of the source."""
-    problem, terms = solution.problem, solution.component
+def _told_of(solution: Components, last: float) -> Problem:
+    """The problem up to `last`, with the solution's values there, and its integrals beyond as part of the sources."""
+    problem = solution[0].problem
     coordinate = stretched(problem.end - last)
     t = np.arange(-30, 30, LOG_STEP) + (math.log(last) if math.isinf(problem.end) else 0)
     lag, weights = coordinate.position(t), LOG_STEP * coordinate.metric(t)[0]
 
-    def source(x: Array) -> Array:
-        found = sample(terms.source, x)
-        for kernel in terms.kernels:
-            if kernel.side == ABOVE:
-                y = (solution.derivative if kernel.on_increments else solution)(last + lag)
+    def source(row: int, x: Array) -> Array:
+        found = sample(problem.components[row].source, x)
+        for i, j, operator in problem.operators():
+            for kernel in (kernel for kernel in operator.kernels if i == row and kernel.side == ABOVE):
+                y = (solution[j].derivative if kernel.on_increments else solution[j])(last + lag)
                 found = found - kernel.factor * kernel(x[:, None], last - x[:, None] + lag) @ (weights * y)
         return found
 
-    right = End() if terms.right.value is None else End(float(solution(np.array([last]))[0]))
-    return problem.with_terms(source=source, right=right)
+    def told(end: End, side: Side, index: int) -> End:
+        return end if end.value is None or side != ABOVE else End(solution[index](np.array([last])).item())
+
+    return replace(
+        problem,
+        components=tuple(
+            replace(own, source=partial(source, i), right=told(own.right, ABOVE, i))
+            for i, own in enumerate(problem.components)
+        ),
+        ties=tuple(replace(tie, end=told(tie.end, tie.place[1], tie.place[0])) for tie in problem.ties),
+    )

@@ -10,13 +10,13 @@ import numpy as np
 from ide_fd.core.curve import Curve
 from ide_fd.core.solve import DIRECT_METHODS
 from ide_fd.core.tolerance import Tolerance
+from ide_fd.equations.equation import Equation
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.display import Cells
 from ide_fd.output.plots import axes, new_figure
 from ide_fd.output.tables import Tabular
 from ide_fd.quantities.ruin.curve import ruin_curve
-from ide_fd.risk.dynamics import Dynamics
-from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.model import RiskModel
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
 from ide_fd.studies.table import formatted
@@ -69,7 +69,7 @@ class Comparison(Tabular):
         if self._subject.settled:
             return super()._tables()
         differences = self._differences()
-        formats = dict.fromkeys(differences, "z.1e") | {"capital": ".10g", "reference": "#.6g"}
+        formats = dict.fromkeys(differences, "z.1e") | {next(iter(differences)): ".10g", "reference": "#.6g"}
         heading = "Each method less the reference: " + ", ".join(map(_label, self._shown()))
         return super()._tables() | {heading: formatted(differences, formats)}
 
@@ -105,13 +105,28 @@ class Comparison(Tabular):
         return list({row.method: row for row in rows}.values())
 
     def _differences(self) -> dict[str, list[float]]:
-        """The reference at round capitals down its curve, and each direct method's difference from it."""
+        """The reference at round points down its curve, and each direct method's difference from it.
+
+        At each point the table has the component, or its real or imaginary part, in which the reference is largest.
+        """
         subject = self._subject
         first = [subject.points[subject.envelope <= level][:1] for level in LEVELS]
         u = np.unique([0.0, *(float(f"{capital:.2g}") for capital in np.concatenate(first))])
-        reference = subject.reference_at(u)
-        differences = {row.method: (row.curve(u) - reference).tolist() for row in self._shown()}
-        return {"capital": u.tolist(), "reference": reference.tolist(), **differences}
+        if subject.problem and subject.equation:
+            start, end = subject.equation.start, subject.equation.end
+            u = (
+                np.linspace(start, end, len(LEVELS))
+                if math.isfinite(end)
+                else np.unique(np.append(u[u > start], start))
+            )
+        reference = _real_parts(subject.reference_at(u))
+        shown = np.abs(reference).argmax(axis=0), np.arange(len(u))
+        differences = {row.method: (_real_parts(row.curve(u)) - reference)[shown].tolist() for row in self._shown()}
+        return {
+            "x" if subject.equation else "capital": u.tolist(),
+            "reference": reference[shown].tolist(),
+            **differences,
+        }
 
     def _cells(self) -> dict[str, list[str]]:
         formats = dict.fromkeys(("error", "tail_error", "estimate"), ".1e") | {"rtol": ".0e", "atol": ".0e"}
@@ -119,8 +134,10 @@ class Comparison(Tabular):
         return formatted(columns, formats | {"seconds": ".4f"})
 
 
-def compare(model: RiskModel, progress: Progress | None = None, *, horizon: float | None = None) -> Comparison:
-    """Solve a model by every method that applies, and measure each against the best reference that there is.
+def compare(
+    model: RiskModel | Equation, progress: Progress | None = None, *, horizon: float | None = None
+) -> Comparison:
+    """Solve a model or an equation by every method that applies, and measure each against the best reference that there is.
 
     "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met or is beyond
     what the reference can judge. "ode" always works to round-off, so it has one row. Nothing warns: the column
@@ -138,8 +155,8 @@ def compare(model: RiskModel, progress: Progress | None = None, *, horizon: floa
     """
     from ide_fd.checks.ode import not_covered
 
-    report, subject = checked_progress(progress), Subject(checked(model), horizon=horizon)
-    why_not = not_covered(model.dynamics, subject.horizon)
+    report, subject = checked_progress(progress), Subject(model, horizon=horizon)
+    why_not = not_covered(subject.model.dynamics, subject.horizon) if subject.model else "it is for models of ruin"
     runs = [(method, tolerance) for method in DIRECT_METHODS for tolerance in (LOOSE, DEFAULT, STRICT)]
     runs += [] if why_not else [("ode", STRICT)]
 
@@ -149,22 +166,26 @@ def compare(model: RiskModel, progress: Progress | None = None, *, horizon: floa
         if subject.settled:
             rows.append(Row(method, tolerance, subject.reference.function, Errors.none(), note="exact"))
         elif _worth_running(subject, [row for row in rows if row.method == method], tolerance):
-            rows.append(_row(subject, model.dynamics, method, tolerance))
+            rows.append(_row(subject, method, tolerance))
         report(done, len(runs))
     return Comparison(subject, rows, why_not and f"ode, since {why_not}")
 
 
+def _real_parts(values: Array) -> Array:
+    return np.vstack([values.real, values.imag])
+
+
 def _worth_running(subject: Subject, looser: list[Row], tolerance: Tolerance) -> bool:
     """Not after a failure, nor so far below the reference's own error that nothing could be measured."""
-    return not looser or (looser[-1].converged and tolerance.rtol > subject.accuracy / 100)
+    return not looser or (looser[-1].converged and tolerance.rtol * max(subject.size, 1) > subject.accuracy / 100)
 
 
 def _label(row: Row) -> str:
     return f"{row.method} at rtol {row.tolerance.rtol:.0e}"
 
 
-def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance) -> Row:
-    work = partial(_solve, dynamics, subject.horizon, method, tolerance)
+def _row(subject: Subject, method: str, tolerance: Tolerance) -> Row:
+    work = partial(_solve, subject, method, tolerance)
     if tolerance == LOOSE:  # the first solve of a method loads its modules and fills its caches
         work()
     (curve, edges), seconds = timed(work)
@@ -176,11 +197,14 @@ def _row(subject: Subject, dynamics: Dynamics, method: str, tolerance: Tolerance
     return Row(method, tolerance, curve, errors, curve.shortfall is None, seconds, note)
 
 
-def _solve(dynamics: Dynamics, horizon: float | None, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
-    """ψ, and the edges of its cells if it has any."""
+def _solve(subject: Subject, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
+    """The solution, and the edges of its cells if it has any."""
     from ide_fd.checks.ode import ode_ruin
 
+    if not subject.model:
+        stacked = subject.solved(method, tolerance).stacked
+        return stacked, stacked.edges
     if method == "ode":
-        return ode_ruin(dynamics, tolerance), None
-    curve = ruin_curve(dynamics, horizon, tolerance, method)[0]
+        return ode_ruin(subject.model.dynamics, tolerance), None
+    curve = ruin_curve(subject.model.dynamics, subject.horizon, tolerance, method)[0]
     return curve, getattr(curve, "edges", None)

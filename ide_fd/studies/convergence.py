@@ -166,8 +166,9 @@ def convergence(
         s in [0, 1] to x.
     quadrature: the kernel's Gauss points in each cell of "fd".
     cut: the last node of "fd", or for the fitted map a pair of the first and the last.
-    reference: a known solution, as a function of an array. Without one it is the ODE reduction if there is one, else
-        the other direct method at a tight tolerance, else a much finer solve. The table says which.
+    reference: a known solution, as a function of an array; for a system, with a row for each component. Without
+        one it is the ODE reduction if there is one, else the other direct method at a tight tolerance, else a much
+        finer solve. The table says which.
     progress: called as `progress(done, total)` before the first row and after each.
     horizon: the time by which ruin counts; None for ultimate ruin. Every size takes the same 64 steps in time.
 
@@ -209,7 +210,7 @@ def _row(subject: Subject, family: Family | None, scheme: Scheme, points: int) -
     # This first solve also fits the map and fills the caches, which the time leaves out.
     fixed = family.solve(scheme, points)
     seconds = timed(partial(family.approximate, scheme, points))[1]
-    errors = subject.errors(fixed.result.curve, fixed.result.curve.edges)
+    errors = subject.errors(fixed.result.stacked, fixed.result.stacked.edges)
     note = ""
     if not math.isfinite(errors.largest):
         note = FAILED

@@ -7,16 +7,20 @@ from typing import Any
 from ide_fd.core.family import Family
 from ide_fd.core.scheme import Scheme
 from ide_fd.core.tolerance import Tolerance
+from ide_fd.equations.equation import Equation
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array
 from ide_fd.output.display import Displayed
-from ide_fd.quantities.ruin.problem import ruin_problem
-from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.model import RiskModel
+from ide_fd.studies.subject import Subject
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DiscreteSystem(Displayed):
-    """matrix · z = rhs, where z begins with ψ at the nodes. The matrix is a `scipy.sparse` array."""
+    """matrix · z = rhs, where z begins with the solution at the nodes, one component after another.
+
+    The matrix is a `scipy.sparse` array.
+    """
 
     nodes: Array
     matrix: Any
@@ -31,7 +35,7 @@ class DiscreteSystem(Displayed):
 
 
 def discretize(
-    model: RiskModel,
+    model: RiskModel | Equation,
     points: int = 200,
     order: int = 8,
     *,
@@ -39,10 +43,10 @@ def discretize(
     quadrature: int = Scheme.quadrature,
     cut: float | tuple[float | None, float | None] | None = None,
 ) -> DiscreteSystem:
-    """The system of finite differences that `solve(model, points=points, order=order)` solves.
+    """The system of finite differences that `solve(model, points=points, order=order)` solves, or an `Equation`'s.
 
-    Above 900 points, the integrals at every few nodes follow ψ as further unknowns. `map`, `quadrature` and `cut`
-    are those of `convergence`.
+    Further unknowns follow the solution: y′ for each component with an initial slope and, above 900 points, the
+    integrals at every few nodes. `map`, `quadrature` and `cut` are those of `convergence`.
 
     >>> from scipy import sparse, stats
     >>> import ide_fd
@@ -53,10 +57,8 @@ def discretize(
     from scipy.sparse import csr_array
 
     scheme = Scheme("fd", order, map, quadrature, cut)
-    if reason := checked(model).certain_ruin():
-        raise ModelError(f"there is no system to solve, since ruin is certain: {reason}")
-    if model.dynamics.ruin_impossible:
-        raise ModelError("there is no system to solve, since ruin is impossible: add claims or a diffusion")
-    problem = ruin_problem(model.dynamics)
+    subject = Subject(model)
+    if not (problem := subject.problem):
+        raise ModelError(f"there is no system to solve, since {subject.settled}")
     nodes, system = Family(problem, Tolerance()).system(scheme, points)
     return DiscreteSystem(problem.origin + nodes, csr_array(system.matrix), system.rhs)

@@ -68,10 +68,16 @@ def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None
     u, problem = subject.points, subject.problem
     shown = np.ones(len(u), bool)
     if math.isinf(problem.end):
+        origin = problem.origin
+        if subject.equation and origin:
+            u, origin = u - origin, 0.0
+            ax.set_xlabel("x − start")
         # A near cut does its harm below every scale of the problem.
         harm = min(u[error >= np.nanmax(error) / 2][-1] for error in errors.values())
-        start = problem.origin / 2 or np.clip(harm / 10, *(problem.scales.min() * np.array([1e-8, 1e-2])))
-        remaining = np.fmax.accumulate(np.abs(subject.values - subject.values[np.isfinite(subject.values)][-1])[::-1])
+        start = origin / 2 or np.clip(harm / 10, *(problem.scales.min() * np.array([1e-8, 1e-2])))
+        values = np.atleast_2d(subject.values)
+        limit = values[:, np.isfinite(values).all(axis=0)][:, -1:]
+        remaining = np.fmax.accumulate(np.abs(values - limit).max(axis=0)[::-1])
         moving = u[remaining[::-1] >= TAIL[0] ** 1.5 * remaining[-1]]
         shown = (u >= start) & (u <= np.clip(moving[-1], 1e3 * start, start * 10.0**MOST_DECADES))
         ax.set_xscale("log")
@@ -79,7 +85,7 @@ def errors_along(ax: "Axes", subject: Subject, errors: dict[str, Array]) -> None
     for label, error in errors.items():
         ax.plot(u[shown], _drawable(error[shown]), linewidth=1, label=label)
     # Where an error changes sign it dips without bound.
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18 * np.nanmax(np.abs(subject.values))))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18 * subject.size))
     ax.legend(fontsize="small")
 
 

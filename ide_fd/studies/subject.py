@@ -15,7 +15,7 @@ from ide_fd.core.problem import Problem
 from ide_fd.core.result import Result
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Tolerance
-from ide_fd.equations.equation import Equation
+from ide_fd.equations.equation import Equation, lists
 from ide_fd.equations.functions import Checked
 from ide_fd.equations.posing import pose
 from ide_fd.equations.survey import ORDINARY
@@ -61,7 +61,10 @@ class Errors:
 
 
 class Subject:
-    """A model or an equation. With certain or impossible ruin it has no `problem`, and `settled` says why."""
+    """A model or an equation. With certain or impossible ruin it has no `problem`, and `settled` says why.
+
+    A function of it may have a row for each component. Errors are then those of the component that errs most.
+    """
 
     def __init__(
         self,
@@ -80,8 +83,11 @@ class Subject:
         self.model = studied if isinstance(studied, RiskModel) else None
         self.settled: str | None = None
         self.problem: Problem | None = None
+        self.equation = studied if isinstance(studied, Equation) else None
+        self._rows: tuple[int, ...] = ()  # of a solution that the user gives
         if isinstance(studied, Equation):
             self.problem = pose(studied, Tolerance()).problem
+            self._rows = tuple(map(len, lists(studied).values()))[:1]
         elif self.horizon is None and (reason := studied.certain_ruin()):
             self.settled = f"ruin is certain, so ψ = 1 exactly: {reason}"
         elif studied.dynamics.ruin_impossible or self.horizon == 0:
@@ -99,7 +105,7 @@ class Subject:
             return Reference("theory", exact, exact.error)
         problem = self.problem
         if self._known:
-            known = Checked("reference", self._known)
+            known = Checked("reference", self._known, may_be_complex=problem.dtype is complex, rows=self._rows)
             with np.errstate(all="ignore"):
                 known(self.problem.origin + ORDINARY * min(problem.scales.min(), problem.end))
             return Reference("the given solution", known.unchecked, np.zeros_like)
@@ -108,14 +114,28 @@ class Subject:
             return Reference("the ODE reduction", reduction, reduction.error)
 
         other = "fd" if self._method == "volterra" and not problem.is_rough else "volterra"
-        method, result = other, _tight(problem, other)
+        method, result = other, self._tight(other)
         if not result.estimate.largest_error < GOOD_ENOUGH and not problem.is_rough:
-            finer = _tight(problem, self._method)
+            finer = self._tight(self._method)
             if not finer.estimate.largest_error > result.estimate.largest_error / 10:
                 method, result = self._method, finer
-        curve = result.curve
+        curve = result.stacked
         name = f"a much finer solve by {method}" if method == self._method else f"{method} at a tight tolerance"
         return Reference(name, curve, curve.error)
+
+    def solved(self, method: str, tolerance: Tolerance) -> Result:
+        """An equation's solution by one method. That on panels is the one of `solve_ide`."""
+        assert self.equation and self.problem
+        if method == "volterra":
+            return pose(self.equation, tolerance)
+        return solve_problem(self.problem, tolerance, method)
+
+    def _tight(self, method: str) -> Result:
+        assert self.problem
+        tolerance = TIGHT_IF_ROUGH if self.problem.is_rough else TIGHT
+        if self.equation:
+            return self.solved(method, tolerance)
+        return solve_problem(self.problem, tolerance, method, Effort(3_000, depth=8))
 
     @cached_property
     def points(self) -> Array:
@@ -136,6 +156,10 @@ class Subject:
         return self.reference_at(self.points)
 
     @cached_property
+    def size(self) -> float:
+        return float(_envelope(self.values)[0])
+
+    @cached_property
     def envelope(self) -> Array:
         """At each point, the largest size of the solution from there on, as a share of the largest of all."""
         largest = _envelope(self.values)
@@ -146,7 +170,7 @@ class Subject:
         """The reference's own error at most."""
         with np.errstate(all="ignore"):
             doubt = self.reference.error(self.points) - 2 * self._moved(self.reference.function, self.points)
-        return float(np.fmax.reduce(doubt, initial=0))
+        return float(np.fmax.reduce(doubt, axis=None, initial=0))
 
     def facts(self) -> dict[str, object]:
         """What a table says of the reference."""
@@ -178,15 +202,21 @@ class Subject:
     def distance(self, curve: Function, other: Function, u: Array) -> Array:
         """|curve − other|, give or take the rounding of u; inf where the curve fails, and NaN where the other does."""
         values = curve(u)
-        return np.where(np.isfinite(values), np.maximum(np.abs(values - other(u)) - self._moved(curve, u), 0), np.inf)
+        distance = np.maximum(np.abs(values - other(u)) - self._moved(curve, u), 0)
+        return np.asarray(np.atleast_2d(np.where(np.isfinite(values), distance, np.inf)).max(axis=0))
 
     def _moved(self, function: Function, u: Array) -> Array | float:
         """What a few roundings of u do. That counts only at a cusp, and a cusp at 0 has floats enough."""
         problem = self.problem
         if not problem or (math.isinf(problem.end) and not problem.origin and not problem.is_rough):
             return 0.0
-        above = np.minimum(u * (1 + FEW_ROUNDINGS), problem.origin + problem.end)
-        return np.asarray(np.abs(function(u * (1 - FEW_ROUNDINGS)) - function(above)))
+        below, above = (
+            u - FEW_ROUNDINGS * np.abs(u),
+            np.minimum(u + FEW_ROUNDINGS * np.abs(u), problem.origin + problem.end),
+        )
+        return np.asarray(
+            np.abs(function(np.maximum(below, problem.origin) if self.equation else below) - function(above))
+        )
 
     def reference_at(self, u: Array) -> Array:
         """The reference; NaN where a user's formula overflows."""
@@ -196,11 +226,7 @@ class Subject:
 
 
 def _envelope(values: Array) -> Array:
-    return np.fmax.accumulate(np.abs(values)[::-1])[::-1]
-
-
-def _tight(problem: Problem, method: str) -> Result:
-    return solve_problem(problem, TIGHT_IF_ROUGH if problem.is_rough else TIGHT, method, Effort(3_000, depth=8))
+    return np.fmax.accumulate(np.abs(np.atleast_2d(values)).max(axis=0)[::-1])[::-1]
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:

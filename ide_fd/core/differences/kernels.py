@@ -12,7 +12,7 @@ import numpy as np
 
 from ide_fd.core.differences.grid import GHOSTS, HIGHEST_ORDER, Grid, windows
 from ide_fd.core.problem import BELOW, Kernel, Problem
-from ide_fd.numerics.arrays import Array
+from ide_fd.numerics.arrays import Array, DType
 from ide_fd.numerics.rules import gauss, graded, interpolation
 
 BLOCK = 20  # cells
@@ -105,7 +105,7 @@ class _Cells:
         self.around = windows(self.t, _window(HIGHEST_ORDER), self.first, self.count) - self.near_t
         self.window = _window(quadrature.degree)
 
-    def rows(self, end: float, dtype: type) -> Array:
+    def rows(self, end: float, dtype: DType) -> Array:
         kernel, quadrature, x, width = self.kernel, self.quadrature, self.x, len(self.t)
         matrix = np.zeros((len(x), width + BLOCK), dtype)
         self._add_far_cells(matrix)
@@ -125,7 +125,10 @@ class _Cells:
         weights, behind = _block_rule(self.quadrature, self.kernel.on_increments)
         for start in range(0, self.count - 2, BLOCK):
             cells, top = slice(start, start + BLOCK), start + 3 - self.outer
-            values = self.kernel(x[top:, None], np.abs(x[top:, None] - s[cells].ravel()))
+            lag = np.abs(x[top:, None] - s[cells].ravel())
+            if self.kernel.singularity:  # beside a finite end, x and s may round to the same float
+                lag = np.maximum(lag, np.spacing(x[top:, None]))
+            values = self.kernel(x[top:, None], lag, s[cells].ravel())
             values = values * np.ravel(self._measure(rule, cells))
             corner = values[:BLOCK]
             corner[~behind[: len(corner), : values.shape[1]]] = 0

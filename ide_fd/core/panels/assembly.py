@@ -18,7 +18,7 @@ from ide_fd.core.panels.integrals import Integrals
 from ide_fd.core.panels.piecewise import Piecewise, shapes
 from ide_fd.core.problem import ABOVE, BELOW, SIDES, Component, Kernel, Operator, Side, sample
 from ide_fd.numerics.arrays import Array, Scalar, batches
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import differentiation, gauss_legendre
 from ide_fd.numerics.system import System
 
 CLOSURE_WAY = 0.03  # of the margin: far less than the way over which the cut is judged, or that would see nothing
@@ -52,7 +52,7 @@ class Unknowns:
 
         self.slope, self.value = (shape[rightward.astype(int)] for shape in shapes(terms))
         # y′ at the left and the right edge of each panel, from its unknowns.
-        self.traces = legendre(np.array([0.0, 1.0]), terms) @ self.slope / self.widths[:, None, None]
+        self.traces = np.array([(-1.0) ** np.arange(terms), np.ones(terms)]) @ self.slope / self.widths[:, None, None]
         self.upwind_edges = own + ~rightward
         edge, way = edges[self.upwind_edges], np.where(rightward, 1, -1)
         self.upwind_points = np.nextafter(edge + JUST_INSIDE * way * self.widths, way * np.inf)
@@ -181,8 +181,8 @@ class _Block:
     def _add_local_terms(self, operator: Operator) -> None:
         column, own = self.column, np.arange(self.panels)
         d2, d1, d0 = (self.integrals.weights(term)[:, None, :] for term in (operator.d2, operator.d1, operator.d0))
-        basis = legendre(gauss(self.integrals.count)[0], self.terms)
-        derivative = 2 * basis[:, :-1] @ np.polynomial.legendre.legder(np.eye(self.terms))
+        basis = gauss_legendre(self.integrals.count, self.terms)
+        derivative = basis @ differentiation(self.terms)
         widths = column.widths[:, None, None]
         on_slope, on_value = (d2 * basis.T) @ derivative / widths + (d1 * basis.T) @ basis, (d0 * basis.T) @ basis
         self.on_panels[own, :, own] = on_slope @ column.slope / widths + on_value @ column.value
@@ -224,7 +224,7 @@ class _Block:
         tests = np.where(rightward[:, None], (-1.0) ** np.arange(self.terms), -1) / column.widths[:, None]
         weighted = (tests * d2[:, None])[:, :, None]
         self.on_panels[own, :, own] += weighted * column.traces[own, near][:, None]
-        fed = own[~np.isin(column.upwind_edges, column.inflows)]
+        fed = own[(column.upwind_edges[:, None] != column.inflows).all(axis=1)]
         self.on_panels[fed, :, upwind[fed]] -= weighted[fed] * column.traces[upwind[fed], 1 - near[fed]][:, None]
 
         # At an inflow edge the unknown is the flux and not y′, so that it still frees one condition where d2 is 0.

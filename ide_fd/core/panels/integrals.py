@@ -12,7 +12,7 @@ from ide_fd.core.problem import ABOVE, Kernel, Problem, Uniform
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.projection import Projection
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import gauss, gauss_legendre
 
 OUTER_EDGES = 8.0 ** np.arange(1, 13)  # times the cut: where a kernel that looks up still sees the limit of y
 NEGLIGIBLE = 1e-30  # of an integral: what may lie in the first leaf of its projection, which is not examined
@@ -52,7 +52,7 @@ class Integrals:
 
     def moments(self, function: Function | None) -> Array:
         """For each panel, the means of a function times the Legendre polynomials."""
-        return np.asarray(self.weights(function) @ legendre(gauss(self.count)[0], self.terms))
+        return np.asarray(self.weights(function) @ gauss_legendre(self.count, self.terms))
 
     def blocks(self, kernel: Kernel, column: int) -> Array:
         key = kernel.key, len(self.seen_by(kernel, column))

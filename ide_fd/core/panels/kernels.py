@@ -11,7 +11,7 @@ from ide_fd.core.panels.sections import Sections
 from ide_fd.core.problem import Kernel, Problem, Side
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.projection import Projection
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import gauss, gauss_legendre, legendre
 
 PAIRS = 2_000  # of panels at a time, so that the temporaries stay small
 EXTRA_POINTS = 4  # of the rule in s, beyond the number of terms
@@ -42,7 +42,7 @@ class KernelBlocks:
             i, j = rows[batch], columns[batch]
             blocks[i, j] = self._between(edges, i, j) * np.outer(signs, signs)
         i, e = np.nonzero(np.tri(count, count + 1, dtype=bool) & ~np.outer(old, old_edge))
-        tests = legendre(gauss(projection.count)[0], terms) * signs
+        tests = gauss_legendre(projection.count, terms) * signs
         steps[i, e] = projection(edges[i] - edges[e], edges[i + 1] - edges[e]) @ tests
 
     def _take_over(self, earlier: "KernelBlocks") -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ class GeneralBlocks:
         x = edges[:rows, None] + widths[:rows, None] * points
         sections = Sections(kernel, edges, problem.survey, terms, terms + EXTRA_POINTS, edges[rows])
         moments = sections.moments(x.ravel(), np.repeat(wanted, len(points), axis=0))[0]
-        tests = legendre(points, terms).T * weights
+        tests = gauss_legendre(len(points), terms).T * weights
         found = (tests @ moments.reshape(rows, len(points), -1)).reshape(rows, terms, -1, terms)
         self.blocks += found.swapaxes(1, 2) / widths[:, None, None]
 

@@ -41,7 +41,7 @@ def first_edges(problem: Problem, cuts: Cuts, tolerance: Tolerance, depth: float
     """Panels across the features, from e^−depth times the first, and ever longer ones out to the cuts."""
     t, steps = stretched_features(problem, tolerance)
     places = np.linspace(t.min() - depth, t.max() + 1, 2_000)
-    spacing = (steps + GROWTH * np.abs(places[:, None] - t)).min(axis=1)
+    spacing = (steps[:, None] + GROWTH * np.abs(places - t[:, None])).min(axis=0)
     widths = np.minimum(NODES_PER_PANEL * spacing, np.where(places < t.min(), WIDEST_BELOW, WIDEST))
     index = np.cumsum((places[1] - places[0]) / widths)
     places = np.interp(np.linspace(index[0], index[-1], math.ceil(index[-1]) + 1), index, places)

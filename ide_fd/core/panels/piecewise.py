@@ -9,7 +9,7 @@ from ide_fd.core.approximation import Approximation
 from ide_fd.core.panels.correction import Correction
 from ide_fd.core.problem import ABOVE, BELOW, Component, Problem
 from ide_fd.numerics.arrays import Array
-from ide_fd.numerics.rules import legendre
+from ide_fd.numerics.rules import differentiation, integration, legendre
 
 series = np.polynomial.legendre
 
@@ -26,9 +26,19 @@ def shapes(terms: int) -> tuple[Array, Array]:
     slope = np.array([np.eye(terms), np.eye(terms)])
     slope[:, :, -1] = (2 * degrees + 1) * np.array([(-1.0) ** degrees, np.ones(terms)])
     value = np.zeros((2, terms, terms))
-    value[:, :, :-1] = series.legint(np.eye(terms - 1), lbnd=-1, scl=0.5).reshape(terms, -1)
+    value[:, :, :-1] = integration(terms - 1)
     value[0, 0, -1] = 1
     return slope, value
+
+
+@functools.cache
+def _probes(terms: int) -> Array:
+    return np.asarray((1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2 * INSIDE) + INSIDE)
+
+
+@functools.cache
+def _at_probes(terms: int, count: int) -> Array:
+    return legendre(_probes(terms), count)
 
 
 class Piecewise(Approximation):
@@ -48,9 +58,9 @@ class Piecewise(Approximation):
         terms = increments.shape[1]
         slope, value = (np.einsum("pkb,pb->kp", shape[rightward.astype(int)], increments) for shape in shapes(terms))
         if continuous:
-            value = series.legint(slope, lbnd=-1, scl=0.5)
+            value = integration(terms) @ slope
         else:
-            slope = series.legder(value, scl=2)
+            slope = differentiation(terms)[:-1] @ value
         value[0] += at_edges[:-1]
 
         # No polynomial follows a small power of the distance to an end, so there the closure replaces the last panel.
@@ -59,18 +69,17 @@ class Piecewise(Approximation):
         self.problem, self.component, self.edges = problem, component, edges[first : last + 1]
         self.slope, self.value = slope[:, first:last], value[:, first:last]
         self.correction = correction
-        self.probes = (1 - np.cos(np.linspace(0, np.pi, 2 * terms + 1))) / 2 * (1 - 2 * INSIDE) + INSIDE
+        self.terms, self.probes = terms, _probes(terms)
 
     def probe(self, other: Approximation) -> tuple[Array, Array, Array]:
         x = self.edges[:-1, None] + np.diff(self.edges)[:, None] * self.probes
         if isinstance(other, Piecewise) and np.array_equal(other.edges, self.edges):
-            return x, self._at(self.probes), other._at(self.probes)
-        return x, self._at(self.probes), other(x.ravel()).reshape(x.shape)
+            return x, self._at_probes(x, self.terms), other._at_probes(x, self.terms)
+        return x, self._at_probes(x, self.terms), other(x.ravel()).reshape(x.shape)
 
-    def _at(self, shares: Array) -> Array:
-        """y at the same shares of every panel's width."""
-        y = self.value.T @ legendre(shares, len(self.value)).T
-        return np.asarray(y + self._corrected(self.edges[:-1, None] + np.diff(self.edges)[:, None] * shares))
+    def _at_probes(self, x: Array, terms: int) -> Array:
+        """y at x, which are the probes for so many terms in every panel."""
+        return np.asarray(self.value.T @ _at_probes(terms, len(self.value)).T + self._corrected(x))
 
     def _corrected(self, x: Array, derivative: bool = False) -> Array | float:
         return self.correction(x, derivative) if self.correction else 0.0

@@ -18,7 +18,7 @@ from ide_fd.core.problem import ABOVE, BELOW, Kernel, Operator, Problem, sample
 from ide_fd.core.result import Result
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, Function, batches
-from ide_fd.numerics.rules import gauss, legendre, lobatto
+from ide_fd.numerics.rules import differentiation, gauss, gauss_legendre, legendre, lobatto
 
 EXTRA_POINTS = 2, 6  # beyond the number of terms, in x and in s: the solver's rules have 1 and 4
 INSIDE = 1e-6  # of a cell's width: its outer points lie so far within it, since a term may step at its edge
@@ -87,13 +87,13 @@ class _Check:
             increments = z[own.place][own.on_panels][:, :, None]
             slope, value = (own.slope @ increments)[..., 0] / widths, (own.value @ increments)[..., 0]
             value[:, 0] += z[own.place][own.at_edges[:-1]]
-            bend = np.pad(np.polynomial.legendre.legder(slope, scl=2, axis=1), ((0, 0), (0, 1))) / widths
+            bend = slope @ differentiation(self.terms).T / widths
             self.series.append((bend, slope, value))
 
     def believed(self) -> Array:
         """By the solver's own integrals."""
         integrals, problem = self.grid.integrals, self.grid.problem
-        basis = legendre(gauss(integrals.count)[0], self.terms)
+        basis = gauss_legendre(integrals.count, self.terms)
         residual = np.array([integrals.moments(own.source) for own in problem.components], problem.dtype)
         for i, j, operator in problem.operators():
             for term, series in self._local(operator, j):
@@ -106,7 +106,7 @@ class _Check:
         return residual
 
     def fresh(self) -> Array:
-        """By Lobatto's rule on each cell, which sees its edges; but at an end, where a term may be infinite, Gauss's."""
+        """By Lobatto's rule on each cell, which sees its edges; by Gauss's at an end, where a term may be infinite."""
         count, low, widths = self.terms + EXTRA_POINTS[0], self.cells[:-1, None], np.diff(self.cells)[:, None]
         at_end = (low == 0) | (self.cells[1:, None] == self.given.end)
         shares, weights = (np.where(at_end, *parts) for parts in zip(gauss(count), lobatto(count), strict=True))

@@ -1,10 +1,11 @@
 """A kernel at given points x, integrated in s against the polynomials of each panel, by adaptive quadrature.
 
-The interval is cut into cells, and a piece of a cell on which the kernel is not yet a polynomial is cut again. Each x has
-its own pieces, so steps, kinks and peaks are followed along whatever curve they take.
+The interval is cut into cells, and a piece of a cell on which the kernel is not yet a polynomial is cut again. Each x
+has its own pieces, so steps, kinks and peaks are followed along whatever curve they take.
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Sections:
         seen = x[:, None] > self.cells[:-1] if self.kernel.side == BELOW else x[:, None] < self.cells[1:]
         seen &= True if wanted is None else wanted[:, self.panel]
         found = [self._on_cells(x[rows], seen[rows]) for rows in batches(len(x), PAIRS // len(self.widths) + 1)]
-        moments, doubts = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        moments, doubts = _joined(found)
         return moments, doubts
 
     def _on_cells(self, x: Array, seen: Array) -> tuple[Array, Array]:
@@ -71,12 +72,12 @@ class Sections:
         on_cells = np.zeros((len(self.widths), len(x), self.count), weights.dtype)
         on_cells[cell[pair[whole]], row[pair[whole]]] = weights[whole]
         moments = on_cells @ self._basis
-        for some in (np.flatnonzero(~whole)[batch] for batch in batches(np.count_nonzero(~whole), PAIRS // 10)):
+        for some in (np.flatnonzero(~whole)[batch] for batch in batches(int(np.sum(~whole)), PAIRS // 10)):
             own, shares = pair[some], start[some, None] + width[some, None] * gauss(self.count)[0]
             basis = self._polynomials(cell[own], nearest[own], length[own], shares)
             np.add.at(moments, (cell[own], row[own]), np.einsum("pq,pqb->pb", weights[some], basis))
-        doubts = np.zeros((len(x), len(self.edges) - 1))
-        np.add.at(doubts, (row[pair], self.panel[cell[pair]]), doubt)
+        panels = len(self.edges) - 1
+        doubts = np.bincount((row * panels + self.panel[cell])[pair], doubt, len(x) * panels).reshape(len(x), panels)
         is_first = np.diff(self.panel, prepend=-1) > 0
         on_panels = moments[is_first]
         for further in np.flatnonzero(~is_first):
@@ -89,25 +90,26 @@ class Sections:
         offset, rate = (nearest - low) / (high - low), self.kernel.side * length / (high - low)
         return legendre(offset[:, None] + rate[:, None] * shares, self.terms)
 
-    def _pieces(self, pairs: _Pairs) -> tuple[Array, ...]:
-        """For each final piece: its pair, its start and width as shares, the kernel's weights on it, and their doubt."""
+    def _pieces(self, pairs: _Pairs) -> Sequence[Array]:
+        """For each final piece: its pair, its start and width as shares, the kernel's weights, and their doubt."""
         pair, start, width = self._first_pieces(pairs)
         found, allowed = [], None
         for level in range(LEVELS):
-            weights, doubt, noise = self._sampled(pairs, pair, start, width)
+            weights, mass, doubt, noise = self._sampled(pairs, pair, start, width)
             if allowed is None:
-                masses = np.bincount(pair, np.abs(weights).sum(axis=1), len(pairs.x))
+                masses = np.bincount(pair, mass, len(pairs.x))
                 allowed = RESOLVED * masses + NEGLIGIBLE * np.bincount(pairs.row, masses)[pairs.row]
             rough = doubt > allowed[pair] + noise
             rough &= level + 1 < LEVELS and PARTS * np.count_nonzero(rough) < MOST_PIECES
             if level + 1 == LEVELS:  # nothing hides in so narrow a piece, and a sentinel may lie beside a singularity
-                doubt = np.minimum(doubt, np.abs(weights).sum(axis=1) / self.count)
-            found.append([part[~rough] for part in (pair, start, width, weights, doubt)])
+                doubt = np.minimum(doubt, mass / self.count)
             if not rough.any():
+                found.append([pair, start, width, weights, doubt])
                 break
+            found.append([part[~rough] for part in (pair, start, width, weights, doubt)])
             start = (start[rough, None] + width[rough, None] * np.arange(PARTS) / PARTS).ravel()
             pair, width = np.repeat(pair[rough], PARTS), np.repeat(width[rough] / PARTS, PARTS)
-        return tuple(np.concatenate(parts) for parts in zip(*found, strict=True))
+        return _joined(found)
 
     def _first_pieces(self, pairs: _Pairs) -> tuple[Array, Array, Array]:
         """Pieces that grow with the lag from where the kernel first turns, and that end on its known breaks."""
@@ -115,6 +117,8 @@ class Sections:
         turn = FIRST_TURN * kernel.finest
         least = np.maximum(pairs.gap, DEPTH * np.minimum(length, turn) if kernel.singularity else turn)
         rungs = np.maximum(np.log(length / least) / np.log(PARTS), 0).astype(int)
+        if not (rungs.any() or kernel.breaks.size):
+            return every, np.zeros(len(every)), np.ones(len(every))
         graded = np.repeat(every, rungs)
         powers = np.arange(len(graded)) - np.repeat(np.cumsum(rungs), rungs)
         breaks = (kernel.breaks - pairs.gap[:, None]) / length[:, None]
@@ -126,8 +130,8 @@ class Sections:
         stop = np.roll(start, -1)
         return pair, start, np.where(stop > 0, stop, 1) - start
 
-    def _sampled(self, pairs: _Pairs, pair: Array, start: Array, width: Array) -> tuple[Array, Array, Array]:
-        """The kernel's weights on each piece, their likely error, and the error that the rounding of s excuses."""
+    def _sampled(self, pairs: _Pairs, pair: Array, start: Array, width: Array) -> tuple[Array, ...]:
+        """The kernel's weights on each piece, its mass, their likely error, and the error that rounding excuses."""
         kernel, (shares, tests) = self.kernel, _probes(self.count)
         x, nearest, gap, length = (part[pair, None] for part in (pairs.x, pairs.nearest, pairs.gap, pairs.length))
         depth = length * start[:, None] + length * width[:, None] * shares
@@ -142,7 +146,7 @@ class Sections:
             values = np.where(~np.isfinite(values) & (is_far | (shares != shares.clip(*shares[[1, -2]]))), 0, values)
         if kernel.singularity:  # on the piece that touches it, the rest of the integrand is constant
             touching = (start == 0) & (gap[:, 0] == 0)
-            values[touching] *= shares**kernel.singularity / (1 - kernel.singularity)
+            values = values * np.where(touching[:, None], shares**kernel.singularity / (1 - kernel.singularity), 1)
         size, signs = length[:, 0] * width, np.abs(values @ tests)
         middle, last, ends = (np.maximum(signs[:, k], signs[:, k + 1]) for k in (0, 2, 4))
         # Where the coefficients fall, Gauss's rule errs by what they come to at a far higher degree.
@@ -153,7 +157,12 @@ class Sections:
             rounded = gap[:, 0] + depth[:, 0]
         else:  # x − s has the rounding of x, which counts for each turn of the kernel
             rounded = s[:, 0] + x[:, 0] * np.minimum(size / (FIRST_TURN * kernel.finest), 1)
-        return weights, doubt, FEW_ROUNDINGS * rounded * np.abs(values[:, 1:-1]).max(axis=1)
+        mean = np.abs(values[:, 1:-1]) @ gauss(self.count)[1]
+        return weights, mean * size, doubt, FEW_ROUNDINGS * rounded * mean
+
+
+def _joined(batches: Sequence[Sequence[Array]]) -> Sequence[Array]:
+    return batches[0] if len(batches) == 1 else [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
 @functools.cache
