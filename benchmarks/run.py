@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 
 import data
+import equation_trial
+import equations
 import horizon
 import horizon_trial
 import peers
@@ -53,8 +55,10 @@ def main() -> None:
         "A finite horizon": horizon.measure,
         "Large grids": scale.measure,
         "Sweeps": sweep.measure,
+        "Equations of your own": equations.measure,
         "Accuracy on random models": trial.measure,
         "Accuracy on random horizons": horizon_trial.measure,
+        "Accuracy on random equations": equation_trial.measure,
     }
     parts = [
         OPENING.format(

@@ -35,7 +35,6 @@ from ide_fd.numerics.system import System
 FITTING = Tolerance(1e-8, 1e-12)
 FITTING_POINTS = 400  # at order 12, enough to show where a smooth solution turns
 TIME_STEPS = 64
-ROUNDING = 2.0**-53
 SMOOTHING = 4  # passes of a three-point mean, which spread a jump in the panels' width over some five of them
 PROBES = np.array([0, 0.05, 0.25, 0.5, 0.75, 1])  # shares of a cell
 SHORTEST_GRID = 0.1  # in t
@@ -86,8 +85,7 @@ class Family:
             z = system.solve(time, TIME_STEPS)
             solution = function(z)
             # Two grids may round alike, so see what one rounding of every term of every equation does.
-            noise = ROUNDING * (abs(system.matrix) @ np.abs(z))
-            rounded = function(z + replace(system, rhs=noise).solve(time, TIME_STEPS // 4))
+            rounded = function(z + replace(system, rhs=system.rounding(z)).solve(time, TIME_STEPS // 4))
 
             ratio = COMPANION if scheme.method == "fd" else 2
             rougher = replace(scheme, quadrature=max(scheme.quadrature - 1, 1)) if scheme.method == "fd" else scheme

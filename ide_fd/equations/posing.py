@@ -189,7 +189,7 @@ class _Posing:
         )
         size = result.estimate.size if result.estimate.largest_of_grid < NO_DIGIT else math.inf
         if result.shortfall and self.is_finite and math.isfinite(size):
-            result = solve_problem(probe, ROUGHLY, "volterra", replace(effort, work=effort.work / 10), start=result)
+            result = solve_problem(probe, ROUGHLY, "volterra", replace(effort, work=effort.work / 30), start=result)
         if not result.shortfall:
             return result.estimate.size
         if max(size, result.estimate.size) > SINGULAR and (self.is_finite or not (math.isinf(size) or _grows(result))):

@@ -13,7 +13,7 @@ from ide_fd.numerics.arrays import Array
 
 DIP = 1e-3  # of the leading determinant near a point: a lower value there may hide a zero between the probes
 BLOW_UP = 100  # of a coefficient over the last four decades before an end: less is an integrable singularity
-GROWTH_PER_PANEL = 5.0  # in log y: sixteen terms follow that to round-off, and so do not damp it
+GROWTH_PER_PANEL = 4.0  # in log y: sixteen terms follow that to round-off, and so do not damp it
 FIRST_SHARE = 0.95  # of the effort's unknowns, which the first panels may take
 
 # Most equations are smooth, and the tolerance is atol at each zero of y, so a high degree pays. At 1e-10, a wave takes

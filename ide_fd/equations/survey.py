@@ -31,7 +31,7 @@ GENERATIONS, PASSED_KINKS = 8, 16  # a kink is smoother each time that it is pas
 
 
 def probes(length: float) -> Array:
-    return ON_HALF_LINE if math.isinf(length) else length * ON_INTERVAL
+    return ON_HALF_LINE if math.isinf(length) else np.asarray(length * ON_INTERVAL)
 
 
 def ordinary(length: float) -> Array:

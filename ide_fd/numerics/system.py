@@ -11,6 +11,7 @@ from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.factor import factor, thinned
 
 PADE_DEGREE = 4  # e^z ≈ a cubic over a quartic: order 7, L-stable, and two complex factorizations
+ROUNDING = 2.0**-53
 SQUARING = 3  # measured: the squarings of a matrix of size n cost as much as n/3 steps
 
 
@@ -34,6 +35,10 @@ class System:
         for _ in range(2):  # each pass gains up to 16 digits for unknowns that are tiny beside the others
             z += self.inverse(self.rhs - self.matrix @ z)
         return z
+
+    def rounding(self, z: Array) -> Array:
+        """The change of the right side that one rounding of every term of every equation comes to."""
+        return np.asarray(ROUNDING * (abs(self.matrix) @ np.abs(z)))
 
     @functools.cached_property
     def inverse(self) -> Function:

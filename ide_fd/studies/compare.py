@@ -137,7 +137,7 @@ class Comparison(Tabular):
 def compare(
     model: RiskModel | Equation, progress: Progress | None = None, *, horizon: float | None = None
 ) -> Comparison:
-    """Solve a model or an equation by every method that applies, and measure each against the best reference that there is.
+    """Solve a model or an equation by every method that applies, and measure each against the best reference.
 
     "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met or is beyond
     what the reference can judge. "ode" always works to round-off, so it has one row. Nothing warns: the column

@@ -31,7 +31,7 @@ def covers_the_series(amounts, loading, method, rtol):
     return covered(solution.ruin(u), solution.error(u) + 2e-13, exact.ultimate_ruin(amounts, loading, u))
 
 
-@pytest.mark.parametrize("loading", [0.25, 1])
+@pytest.mark.parametrize("loading", [0.01, 0.05, 0.25, 1])
 def test_round_off_is_the_same_in_a_solution_and_its_companion(loading):
     solution = solve(RiskModel(loading=loading, claims=Jumps(1, stats.expon())), "fd", 1e-13, 1e-17)
     u = np.linspace(0, 30, 300)

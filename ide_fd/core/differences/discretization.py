@@ -77,7 +77,11 @@ class Differences:
         # The companion has a Gauss point fewer, so that the difference shows the error of the quadrature too.
         gauss_points = Quadrature.points + int(3 * math.log2(max(self.density, 1))) + (not companion)
         assembly = Assembly(self.problem, self._grid(companion), HIGHEST_ORDER, Quadrature(gauss_points))
-        return Interpolant.components(assembly, assembly.system().solve(self.problem.time, steps))
+        system = assembly.system()
+        z = system.solve(self.problem.time, steps)
+        if companion and not self.problem.time:  # all grids round their stencils alike, which a small loading magnifies
+            z = z + system.inverse(system.rounding(z))
+        return Interpolant.components(assembly, z)
 
     def estimate(self, difference: Difference) -> ErrorEstimate:
         if self.problem.is_rough:
