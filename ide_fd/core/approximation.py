@@ -26,7 +26,7 @@ class Approximation(ABC):
         """y or y′ at points within the cells."""
 
     def __call__(self, x: Array) -> Array:
-        y = self.interpolate(np.clip(x, self.edges[0], self.edges[-1]))
+        y = self.interpolate(np.minimum(np.maximum(x, self.edges[0]), self.edges[-1]))
         for side, cut, beyond in self._beyond(x):
             y[beyond] = self.continued(side, cut, y[beyond], x[beyond])
         return y
@@ -45,13 +45,16 @@ class Approximation(ABC):
 
     def continued(self, side: Side, cut: float, value: Array, x: Array) -> Array:
         """y at the points x, from its value at a cut and the condition at that end."""
-        factor, shift = self.component.at(side).closure(self._depth(cut, x))
+        end = self.component.at(side)
+        if end.limit is None:
+            return value
+        factor, shift = end.closure(self._depth(cut, x))
         return np.asarray(factor * value + shift)
 
     def _depth(self, cut: float, x: Array) -> Array:
         """How far points lie beyond a cut, in the stretched coordinate."""
-        t = stretched(self.problem.end).inverse(np.append(x, cut))
-        return np.asarray(np.abs(t[:-1] - t[-1]))
+        inverse = stretched(self.problem.end).inverse
+        return np.asarray(np.abs(inverse(x) - inverse(np.asarray(cut))))
 
     def _beyond(self, x: Array) -> list[tuple[Side, float, Array]]:
         low, high = self.edges[0], self.edges[-1]

@@ -21,6 +21,7 @@ WIDENING = 1.6  # of a margin, in one round: the next trial cut then lies beyond
 CUT_ERRORS = (1e-16, 1e-6)  # the range of what a first cut at a finite end is laid to lose
 UNSEEN = 1e-3  # of atol: an unresolved tail above this pollutes the rest
 RELAXATION = 0.12  # the spacing goes like this power of the allowed error: the order is 12, less what the blur costs
+AT_END = 1e-5  # of a finite interval: a feature so near its end is the end itself
 INTERVAL_STEP = 0.3  # in t: the spacing that draws a polynomial of low degree across a finite interval
 
 
@@ -36,7 +37,7 @@ class Cuts:
     def first(cls, problem: Problem, tolerance: Tolerance) -> "Cuts":
         t, _ = stretched_features(problem, tolerance)
         # y moves by about its distance from a finite end, which must be a hundredth of the tolerance at the trial cut.
-        near = -math.log(np.clip(tolerance.at_one / 100, *CUT_ERRORS)) / TRIAL_CUT
+        near = -math.log(min(max(tolerance.at_one / 100, CUT_ERRORS[0]), CUT_ERRORS[1])) / TRIAL_CUT
         left, right = _widest(problem, BELOW), _widest(problem, ABOVE)
         if math.isfinite(problem.end):
             return cls((t.min(), 0.0), (min(near, left), right), (left, right))
@@ -67,7 +68,7 @@ def stretched_features(problem: Problem, tolerance: Tolerance) -> tuple[Array, A
     """The places and spacings, in t, of the breaks and of the features that the tolerance can see."""
     x, steps, sizes = problem.features.T
     digits = sizes / tolerance.allowed(sizes) * tolerance.at_one
-    seen = (x < problem.end) & ~np.isclose(x / problem.end, 1) & ((sizes > tolerance.atol * UNSEEN) | (sizes == 1))
+    seen = (x < (1 - AT_END) * problem.end) & ((sizes > tolerance.atol * UNSEEN) | (sizes == 1))
     x, steps = x[seen], steps[seen] / digits[seen] ** RELAXATION
     plain = problem.breaks
     if math.isfinite(problem.end):

@@ -17,7 +17,7 @@ from ide_fd.numerics.rules import gauss, graded, interpolation
 
 BLOCK = 20  # cells
 OUTER_CELLS = 2  # beyond the first node, where the ghosts give y
-LEAST_GRADING = 1e4  # the graded rule reaches down to at least this many times less than its cell
+LEAST_PIECES = 2  # of the graded rule, which then reaches down to 6e-6 of its cell
 SHARPEST = 10  # a sharper kernel gets no more points, and is left to the refinement of the grid
 PIECE = 6.0  # the length in log(lag) of each piece of the graded rule
 POINTS_PER_PIECE = 6  # for each Gauss point of a far cell: with 4 of those, e^−lag is integrated to about 1e-9
@@ -109,14 +109,22 @@ class _Cells:
         kernel, quadrature, x, width = self.kernel, self.quadrature, self.x, len(self.t)
         matrix = np.zeros((len(x), width + BLOCK), dtype)
         self._add_far_cells(matrix)
-        pieces = math.ceil(math.log(max(np.abs(np.diff(x)).max() / kernel.finest, LEAST_GRADING)) / PIECE)
         count = math.ceil(POINTS_PER_PIECE * quadrature.points * min(kernel.sharpness, SHARPEST))
-        self._add_near_cells(matrix, 0, _graded_rule(pieces, count, kernel.singularity, quadrature.degree))
-        self._add_near_cells(matrix, 1, _gauss_rule(2 * quadrature.points + 2, quadrature.degree))
-        step = (
-            -self.flip * kernel(x, np.abs(x - (0 if kernel.side == BELOW else end))) if kernel.on_increments else 0 * x
-        )
-        return np.column_stack([matrix[:, :width][:, :: self.flip], step])[:: self.flip]
+        # Only the few widest cells need more than the least grading.
+        gradings = np.abs(x - np.append(x[1], x[:-1])) / kernel.finest
+        for is_wide in (False, True):
+            if (rows := np.flatnonzero((gradings > math.exp(LEAST_PIECES * PIECE)) == is_wide)).size:
+                pieces = math.ceil(math.log(gradings.max()) / PIECE) if is_wide else LEAST_PIECES
+                self._add_near_cells(
+                    matrix, rows, 0, _graded_rule(pieces, count, kernel.singularity, quadrature.degree)
+                )
+        self._add_near_cells(matrix, np.arange(len(x)), 1, _gauss_rule(2 * quadrature.points + 2, quadrature.degree))
+        rows = np.zeros((len(x), width + 1), dtype)
+        rows[:, :-1] = matrix[:, :width][:, :: self.flip]
+        if kernel.on_increments:  # which change their sign with the direction of the grid
+            rows[:, -1] = -kernel(x, np.abs(x - (0 if kernel.side == BELOW else end)))
+            rows *= self.flip
+        return rows[:: self.flip]
 
     def _add_far_cells(self, matrix: Array) -> None:
         """Cells two or more behind a node share their points among all rows. A block at a time stays in the cache."""
@@ -128,25 +136,27 @@ class _Cells:
             lag = np.abs(x[top:, None] - s[cells].ravel())
             if self.kernel.singularity:  # beside a finite end, x and s may round to the same float
                 lag = np.maximum(lag, np.spacing(x[top:, None]))
-            values = self.kernel(x[top:, None], lag, s[cells].ravel())
-            values = values * np.ravel(self._measure(rule, cells))
+            values = self._weighted(self.kernel(x[top:, None], lag, s[cells].ravel()), rule, cells)
             corner = values[:BLOCK]
             corner[~behind[: len(corner), : values.shape[1]]] = 0
             column = self.first + start + self.window.start
             matrix[top:, column : column + weights.shape[1]] += values @ weights[: values.shape[1]]
 
-    def _add_near_cells(self, matrix: Array, back: int, rule: CellRule) -> None:
-        """The cell that lies so many behind each node's own."""
-        row = np.arange(max(back + 1 - self.outer, 0), len(self.x))[:, None]
-        cells, t = slice(row[0, 0] + self.outer - 1 - back, self.count - back), self.t[GHOSTS + row]
-        steps = self.around[cells] @ rule.steps
-        steps += self.near_t[cells] - t
-        values = self.kernel(self.x[row], self.coordinate.lag(t, steps)) * self._measure(rule, cells)
-        matrix[row, row + (GHOSTS - back + np.array(self.window))] += values @ rule.weights(self.kernel.on_increments)
+    def _add_near_cells(self, matrix: Array, rows: Array, back: int, rule: CellRule) -> None:
+        """The cell that lies so many behind the own cell of each of these nodes."""
+        rows = rows[rows > back - self.outer]
+        row, cells = rows[:, None], rows + (self.outer - 1 - back)
+        t, steps = self.t[GHOSTS + row], self.around[cells] @ rule.steps
+        if back:
+            steps += self.near_t[cells] - t
+        weighted = self._weighted(self.kernel(self.x[row], self.coordinate.lag(t, steps)), rule, cells)
+        matrix[row, row + np.arange(self.window.start, self.window.stop) + (GHOSTS - back)] += weighted @ rule.weights(
+            self.kernel.on_increments
+        )
 
-    def _measure(self, rule: CellRule, cells: slice) -> Array | float:
-        """dx/d index at a rule's points, unless the kernel acts on increments, which need only a sign."""
+    def _weighted(self, values: Array, rule: CellRule, cells: slice | Array) -> Array:
+        """The kernel's values times dx/d index at a rule's points, unless it acts on increments."""
         if self.kernel.on_increments:
-            return self.flip
+            return values
         slope = self.coordinate.metric(self.near_t[cells] + self.around[cells] @ rule.steps)[0]
-        return np.asarray(np.abs(slope * (self.around[cells] @ rule.rates)))
+        return np.asarray(values * np.abs(slope * (self.around[cells] @ rule.rates)).reshape(-1, values.shape[1]))
