@@ -103,6 +103,7 @@ class Component(Operator):
     right: End = End()
     couplings: Mapping[int, Operator] = field(default_factory=dict)  # by the number of the other component
     source_breaks: Array = field(default_factory=_no_points)  # where the source is not smooth; they may be very many
+    coefficient_breaks: Array = field(default_factory=_no_points)  # the same for d2, d1 and d0; they need not be edges
 
     def at(self, side: Side) -> End:
         return self.left if side == BELOW else self.right

@@ -35,9 +35,9 @@ class Integrals:
         self._general: dict[Hashable, Array] = {}
         for component in problem.components:
             self._project(component.source, np.append(problem.breaks, component.source_breaks))
-        for _, column, operator in problem.operators():
+        for row, column, operator in problem.operators():
             for coefficient in (operator.d2, operator.d1, operator.d0):
-                self._project(coefficient, problem.breaks)
+                self._project(coefficient, np.append(problem.breaks, problem.components[row].coefficient_breaks))
             for kernel in operator.kernels:
                 self._integrate(kernel, self.seen_by(kernel, column))
         self.unresolved = sum(projection.unresolved for projection in self.known.projections.values())
