@@ -69,7 +69,8 @@ class Correction:
         first, middles = np.searchsorted(knots, edges[:-1]), knots[:-1] + self.widths / 2
 
         moments = sum(part.factor * part.moments[:, :terms] for part in forcing)
-        flux = sample(operator.d2, np.nextafter(edges[:-1], np.inf)) * flux_steps / np.diff(edges)
+        d2_at_edges = sample(operator.d2, np.nextafter(edges[:-1], np.inf))
+        flux = d2_at_edges * flux_steps / np.diff(edges)
         polynomials = (moments + flux[:, None] * (-1.0) ** np.arange(terms)) * (2 * np.arange(terms) + 1)
         points, weights = gauss(3)
         shares = (knots[:-1, None] + self.widths[:, None] * points - edges[panel, None]) / np.diff(edges)[panel, None]
@@ -88,6 +89,8 @@ class Correction:
         kept, by_start, by_rise, _ = _responses(self.decay, whole)
         entering = np.append(0, (self.start * by_start + self.rise * by_rise)[:-1])
         entering[first] -= flux_steps * corrected
+        free = first[d2_at_edges == 0]  # there y′ may step, so nothing is carried across
+        entering[free], kept[free - 1] = 0, 0
         self.slopes, self.values = _recurrence(kept, entering), np.zeros(len(panel))
 
         # The weak solution is right in the mean, so e has the mean 0 on each panel.
