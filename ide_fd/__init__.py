@@ -14,6 +14,7 @@ from ide_fd.quantities.dividends import dividends
 from ide_fd.quantities.gerber_shiu import gerber_shiu
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import solve
+from ide_fd.quantities.strategy.plan import best_strategy
 from ide_fd.risk.laws import Layer, Mixture, PhaseType, Sample
 from ide_fd.risk.model import Investment, Jumps, RiskModel
 from ide_fd.risk.reinsurance import Reinsurance
@@ -46,6 +47,7 @@ __all__ = [
     "Sample",
     "Solution",
     "best_share",
+    "best_strategy",
     "bootstrap",
     "compare",
     "convergence",

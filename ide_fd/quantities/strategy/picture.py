@@ -1,0 +1,1 @@
+def draw_strategy(*a): pass

@@ -1,0 +1,188 @@
+"""`best_strategy`, and what it returns."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from ide_fd.core.curve import Curve
+from ide_fd.core.solution import BaseSolution
+from ide_fd.core.tolerance import Tolerance, warn_of
+from ide_fd.errors import AccuracyWarning, ModelError, number, warn
+from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
+from ide_fd.output.ranges import LADDER, spanning
+from ide_fd.quantities.ruin.problem import safe_capital
+from ide_fd.quantities.ruin.solution import _bracket, _first_below, _from_zero
+from ide_fd.quantities.ruin.solve import ruin_solution
+from ide_fd.quantities.strategy.iteration import least_ruin
+from ide_fd.quantities.strategy.market import Market
+from ide_fd.quantities.strategy.picture import draw_strategy
+from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.parameters import with_parameters
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CAPITALS = (1e-100, 1e100)  # the share is taken within these, so that it is finite and its amount can be squared
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Strategy(BaseSolution):
+    """The best share at each capital, and the least probability of ruin. It is what `best_strategy` returns.
+
+    Its methods give a float for a number, and an array for an array.
+
+    model, bounds: what was solved.
+    certain_ruin: the reason why ψ = 1 whatever the strategy, or None.
+    """
+
+    model: RiskModel
+    bounds: tuple[float, float]
+    certain_ruin: str | None
+    _share: Function
+    _safe: float  # the capital from which ruin is impossible, or inf
+    _curve: Curve
+    _tolerance: Tolerance
+
+    @overload
+    def share(self, u: Number) -> float: ...
+    @overload
+    def share(self, u: Numbers) -> Floats: ...
+    def share(self, u: Number | Numbers) -> float | Floats:
+        """The share of the capital u to hold in the risky asset. At 0 and below, it is that just above 0.
+
+        ψ is flat at its minimum, so the share has about half as many digits, and none where ψ is below `atol`.
+        """
+        with np.errstate(all="ignore"):
+            return pointwise(lambda u: np.clip(self._share(np.clip(u, *CAPITALS)), *self.bounds), u, "the capital")
+
+    @overload
+    def ruin(self, u: Number) -> float: ...
+    @overload
+    def ruin(self, u: Numbers) -> Floats: ...
+    def ruin(self, u: Number | Numbers) -> float | Floats:
+        """ψ(u) under this strategy, which is 1 for u < 0."""
+        return _from_zero(lambda u: np.clip(self._curve(u), 0, 1), u, below=1)
+
+    @overload
+    def survival(self, u: Number) -> float: ...
+    @overload
+    def survival(self, u: Numbers) -> Floats: ...
+    def survival(self, u: Number | Numbers) -> float | Floats:
+        """φ(u) = 1 − ψ(u)."""
+        return 1 - self.ruin(u)
+
+    @overload
+    def error(self, u: Number) -> float: ...
+    @overload
+    def error(self, u: Numbers) -> Floats: ...
+    def error(self, u: Number | Numbers) -> float | Floats:
+        """An estimate of |computed ψ(u) − the least ψ(u) of any strategy| that errs on the high side."""
+        return _from_zero(lambda u: np.minimum(self._curve.error(u), 1), u, below=0)
+
+    @overload
+    def capital(self, probability: Number) -> float: ...
+    @overload
+    def capital(self, probability: Numbers) -> Floats: ...
+    def capital(self, probability: Number | Numbers) -> float | Floats:
+        """The least u with ψ(u) ≤ probability, or inf if there is none."""
+        return pointwise(lambda targets: np.array([self._capital(p) for p in targets]), probability, "the probability")
+
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Draw ψ beside that of the best constant share, and return its axes.
+
+        The share has a panel of its own above new axes, and a second scale on axes that you give.
+        """
+        return draw_strategy(self, ax, self._label(label, "best strategy"))
+
+    def _title(self) -> str:
+        return "Best share in the risky asset, and the least probability of ultimate ruin"
+
+    def _facts(self) -> dict[str, object]:
+        shares = "from {:g} to {:g}".format(*self.bounds)
+        return super()._facts() | {"shares": shares, "certain_ruin": self.certain_ruin}
+
+    def _columns(self, points: Array) -> dict[str, Array]:
+        return {"capital": points, "share": self.share(points), "ruin": self.ruin(points), "error": self.error(points)}
+
+    def _round_points(self) -> list[float]:
+        return spanning(self.ruin(LADDER)) or [0.0]
+
+    def _capital(self, probability: float) -> float:
+        if number("the probability", probability, at_least=0) > 1:
+            raise ModelError(f"the probability is {probability:g}: give one from 0 to 1, such as 0.005 for 0.5%")
+        if probability == 1:
+            return 0.0
+        if self.certain_ruin or probability == 0:
+            return self._safe
+        curve, rtol = self._curve, max(self._tolerance.rtol, 1e-6)
+        if self._tolerance.atol > 100 * rtol * probability:  # it is lost in atol, so solve again with a smaller one
+            curve = strategy(self.model, self.bounds, Tolerance(rtol, rtol * probability))._curve
+        capital = _first_below(curve, probability)
+        if curve.shortfall or math.isinf(capital):
+            low, high = _bracket(curve, probability)
+            cause = "misses its tolerance" if curve.shortfall else "falls too slowly for the range of floats"
+            message = f"the capital for {probability:g} lies between {low:.10g} and {high:.10g}, since ψ {cause}"
+            warn(message, AccuracyWarning)
+        return capital
+
+
+def best_strategy(
+    model: RiskModel, bounds: tuple[float, float] = (0, 1), rtol: float = 1e-6, atol: float = 1e-10
+) -> Strategy:
+    """The share θ(u) of each capital u to hold in the risky asset, so that ultimate ruin is least likely.
+
+    With the asset's mean return μ and volatility v, and the bank's interest r, the least probability ψ solves
+
+        min over θ of [½(θ²v²u² + σ²) ψ″ + ((r + θ(μ − r))u + c) ψ′] + the terms of the claims and gains = 0.
+
+    Either |computed ψ(u) − least ψ(u)| ≤ atol + rtol · ψ(u) for all u, or the result's `converged` is false and an
+    `AccuracyWarning` says what was reached.
+
+    model: a model with an investment, whose own share is ignored.
+    bounds: the least and the greatest share. Below 0 is short selling, above 1 is borrowing, and inf is no limit.
+
+    >>> import ide_fd
+    >>> stocks = ide_fd.Investment(mean_return=0.08, volatility=0.2, risk_free=0.02)
+    >>> plan = ide_fd.best_strategy(ide_fd.RiskModel(premium=-1, investment=stocks), bounds=(0, float("inf")))
+    >>> round(plan.share(20), 3), round(plan.ruin(20), 6)  # ψ(u) = (1 − u/50)^3.25
+    (1.0, 0.190104)
+    """
+    plan = strategy(checked(model), _checked_bounds(bounds), Tolerance(rtol, atol))
+    warn_of(plan._curve.shortfall, "the least probability of ruin")
+    return plan
+
+
+def strategy(model: RiskModel, bounds: tuple[float, float], tolerance: Tolerance) -> Strategy:
+    """`best_strategy` for checked arguments, with no warning."""
+    if (asset := model.investment) is None:
+        raise ModelError("the model has no investment, so it has no share to choose: add an Investment")
+    bank = replace(model.dynamics, a=asset.risk_free, b=0.0)
+    market = Market(bank, asset.mean_return - asset.risk_free, asset.volatility, *bounds)
+    share = market.share_for(math.inf if bank.ruin_impossible else 1)
+    if math.isinf(share):
+        raise ModelError(
+            f"bounds is {bounds!r}, and the asset has no volatility, so a larger holding is always better: "
+            "give finite bounds, or a volatility"
+        )
+    # No strategy grows faster than Kelly's share, so if that makes ruin certain then all do.
+    held = with_parameters(model, {"investment.share": share})
+    if bounds[0] == bounds[1] or not asset.volatility or bank.ruin_impossible or held.dynamics.certain_ruin():
+        solution, constant = ruin_solution(held, None, tolerance), partial(np.full_like, fill_value=share)
+        reason = solution.certain_ruin and f"even with the share {share:.6g}, {held.dynamics.certain_ruin()}"
+        return Strategy(model, bounds, reason, constant, safe_capital(held.dynamics, None), solution._curve, tolerance)
+    with np.errstate(all="ignore"):
+        policy, curve = least_ruin(market, tolerance)
+    return Strategy(model, bounds, None, policy.share, market.end, curve, tolerance)
+
+
+def _checked_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
+    if np.shape(np.array(bounds, dtype=object)) != (2,):
+        raise ModelError(f"bounds is {bounds!r:.60}: give the least and the greatest share, as in (0, 1)")
+    low = -math.inf if bounds[0] == -math.inf else number("the lower bound", bounds[0])
+    high = number("the upper bound", bounds[1], infinite=True)
+    if low > high:
+        raise ModelError(f"bounds is {bounds!r}: give the least share first")
+    return low, high
