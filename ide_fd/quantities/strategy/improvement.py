@@ -28,6 +28,7 @@ DIGITS = 30  # times its error: a smaller ψ has too few digits for its derivati
 # Atoms.
 BESIDE = 1e-7  # of its place: the step of a difference just below an atom, about the root of the rounding
 MOST_ATOMS = 200  # each takes two or three of the 500 panels that the core affords
+DEEP = 0.2  # of the amount before an atom: the iteration finds a shallower drop by itself
 ACROSS_LAYER = np.array([0.5, 3])  # in widths of the layer after an atom: knots for its steep part and for its rest
 
 
@@ -56,10 +57,11 @@ def improved(policy: Policy, curve: Curve, knots: Array, tolerance: Tolerance) -
     """The policy that is best for the ψ of the given one, between the outermost knots."""
     market, bank = policy.market, policy.market.bank
     if bank.claims and not bank.creeps:
-        atoms, layers, is_notch = _sharp_atoms(policy, curve, knots, tolerance)
-        within = atoms[:, None] + layers[:, None] * ACROSS_LAYER
+        atoms, layers, bottoms = _sharp_atoms(policy, curve, knots, tolerance)
+        within, is_notch = atoms[:, None] + layers[:, None] * ACROSS_LAYER, np.isfinite(bottoms)
         is_needed = (within < np.append(atoms, knots[-1])[1:, None]) & ~is_notch[:, None]
-        knots, market = np.union1d(knots, np.append(atoms, within[is_needed])), replace(market, notches=atoms[is_notch])
+        knots = np.union1d(knots, np.append(atoms, within[is_needed]))
+        market = replace(market, notches=atoms[is_notch], bottoms=bottoms[is_notch])
     # Toward 0 the best amount is constant if the surplus creeps, like √u with a premium, and else like u.
     bend = Bend.fitted(curve, knots, market.end, power=1 if bank.creeps else 0.5 if bank.c else 0)
     if math.isinf(market.end):
@@ -86,7 +88,7 @@ def _admissible(market: Market, slope: float) -> float:
 
 
 def _sharp_atoms(policy: Policy, curve: Curve, knots: Array, tolerance: Tolerance) -> tuple[Array, Array, Array]:
-    """The atoms at which a change of the amount pays, the widths of their layers, and which of them are notches.
+    """The atoms at which a change of the amount pays, the widths of their layers, and the amount if it is a notch.
 
     At an atom of mass w, the claims' term of the equation falls by λw(1 − ψ(0)). With an amount held, ψ′ follows that
     fall only across a layer. With none it follows at once, which is best if the fall is large enough.
@@ -98,11 +100,12 @@ def _sharp_atoms(policy: Policy, curve: Curve, knots: Array, tolerance: Toleranc
     amount, (density, second) = policy.amount(u), derivatives(curve, u, BESIDE * atoms)
     spread, speed = market.half_variance(u, amount), np.abs(market.drift(u, amount))
     fall, earned, layers = claims.rate * masses * survival, market.excess * amount * density, spread / speed
-    is_notch = (fall > earned - spread * second) & (market.bank.drift(atoms) > 0) & market.may_abstain
+    after = 2 * np.maximum(earned - spread * second - fall, 0) / (market.reward * density)  # by the HJB equation
+    is_notch = (after <= DEEP * np.abs(amount)) & (market.bank.drift(atoms) > 0) & market.may_abstain
 
     # A gain in the generator counts for the time that the surplus spends there, which is 1 / (speed · survival).
     gains = fall * layers * np.minimum(fall / np.abs(earned), 1) / (speed * survival)
     gains = np.nan_to_num(gains / tolerance.allowed(curve(atoms)))
     order = np.argsort(gains)
     chosen = np.sort(order[np.cumsum(gains[order]) > NEGLIGIBLE][-MOST_ATOMS:])
-    return atoms[chosen], layers[chosen], is_notch[chosen]
+    return atoms[chosen], layers[chosen], np.where(is_notch, after, np.inf)[chosen]

@@ -21,6 +21,7 @@ from ide_fd.quantities.strategy.market import Market
 from ide_fd.quantities.strategy.policy import Policy
 
 FOR_THE_SOLVE = 0.6  # of rtol; the rest is for the policy
+TIGHTENING = 0.3  # of that share, whenever the rest is not enough
 DEPTH = 300  # times smaller is the atol of a solve, since the policy needs derivatives where ψ is near atol
 AHEAD = 3e-3  # of the last change: the error that the next solve may have
 ROUGHEST = 3e-4  # the rtol of the first solves, with which ψ″ still has a digit or two
@@ -77,9 +78,10 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
     """The first policy that meets the tolerance, or else the best. Ruin must be neither certain nor impossible."""
     policy, result, change = first_policy(market), None, math.inf
     best, least, record, idle, rounds, work = None, math.inf, math.inf, 0, 0, 0.0
+    aim = FOR_THE_SOLVE
     for _ in range(MOST_STEPS):
         earlier = result.curve if result else None
-        result = solve_problem(policy.problem, _for_solve(tolerance, change), "volterra", start=result)
+        result = solve_problem(policy.problem, _for_solve(tolerance, aim, change), "volterra", start=result)
         step = Step(policy, result, trusted(result.curve, market.end, tolerance), earlier)
         rounds, work = rounds + result.stats.rounds, work + result.stats.unknowns**2
 
@@ -87,8 +89,10 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
         change = float(_changes(step, u, tolerance).max())
         of_solve = float(np.max(result.curve.error(u) / tolerance.allowed(result.curve(u))))
         if DEBUG: print(result.stats, f"{change:.2g} {of_solve:.2g}", len(policy.knots), len(policy.problem.breaks), step.knots[[0,-1]], result.curve(np.zeros(1)))
-        if change + of_solve <= 1 and not (found := _assessed(step, tolerance, rounds)).shortfall:
-            return policy, found
+        if change + of_solve <= 1:
+            if not (found := _assessed(step, tolerance, rounds)).shortfall:
+                return policy, found
+            aim *= TIGHTENING  # the policy is only as good as the derivatives of ψ
         if best is None or change + of_solve <= least:
             best, least = step, change + of_solve
         record, idle = (least, 0) if least < record / 2 else (record, idle + 1)
@@ -101,10 +105,10 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
 
 DEBUG=False
 
-def _for_solve(tolerance: Tolerance, change: float) -> Tolerance:
+def _for_solve(tolerance: Tolerance, aim: float, change: float) -> Tolerance:
     """While ψ still changes by much, a rough solve is enough."""
     ease = max(min(AHEAD * change, ROUGHEST / tolerance.at_one), 1)
-    return Tolerance(FOR_THE_SOLVE * ease * tolerance.rtol, min(math.sqrt(ease) / DEPTH, 0.1) * tolerance.atol)
+    return Tolerance(aim * ease * tolerance.rtol, min(math.sqrt(ease) / DEPTH, 0.1) * tolerance.atol)
 
 
 def _changes(step: Step, u: Array, tolerance: Tolerance) -> Array:

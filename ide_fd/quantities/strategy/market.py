@@ -23,8 +23,8 @@ AT_NOTCH = 1e-13  # of its place: the amount is exactly 0 so far, since the core
 class Market:
     """The dynamics with nothing in the risky asset, that asset, and the bounds on its share.
 
-    A notch is an atom of the claims at which ψ has so sharp a kink that it is best to hold nothing. After a notch, and
-    in place of an infinite bound, the amount is held to `slack` times a cap that the optimum obeys.
+    A notch is an atom of the claims at which ψ bends so sharply that the best amount drops to little or nothing. From
+    there, and in place of an infinite bound, the amount is held to `slack` times a cap that the optimum obeys.
     """
 
     bank: Dynamics
@@ -33,6 +33,7 @@ class Market:
     low: float
     high: float
     notches: Array = field(default_factory=lambda: np.empty(0))
+    bottoms: Array = field(default_factory=lambda: np.empty(0))  # the amount at each notch
     slack: float = 1.05  # above 1, so that the best amount leaves the cap, which is exact at 0 and at a notch
 
     def held(self, share: float) -> Dynamics:
@@ -100,21 +101,21 @@ class Market:
         least, most = self.low * u, self.high * u
         if math.isinf(self.high - self.low):
             at_zero = self.amount_for_diffusion(self.bank.c, self.bank.sigma)  # there the jumps play no part
-            cap = self.slack * at_zero + self._growth(np.zeros(1), u)
+            cap = self._cap(np.zeros(1), np.array(at_zero), u)
             least = least if math.isfinite(self.low) else np.minimum(most, 0) - cap
             most = most if math.isfinite(self.high) else np.maximum(least, 0) + cap
         if self.notches.size:
-            last = self.notches[np.maximum(np.searchsorted(self.notches, u, "right") - 1, 0)]
-            cap = np.where(u < last, np.inf, self._growth(last, np.maximum(u - last * (1 + AT_NOTCH), 0)))
+            last = np.maximum(np.searchsorted(self.notches, u, "right") - 1, 0)
+            cap = np.where(u < self.notches[0], np.inf, self._cap(self.notches[last], self.bottoms[last], u))
             least, most = np.maximum(least, -cap), np.minimum(most, cap)
         return least, most
 
-    def _growth(self, start: Array, way: Array) -> Array:
-        """How far the optimum can rise on the way from a capital.
+    def _cap(self, start: Array, amount: Array, u: Array) -> Array:
+        """How high the optimum can be at u, if it has this amount at a lower capital.
 
         With claims alone, the derivative of the HJB equation gives A′ ≤ 2λ/m + m/v² + 2(c + ru)/(v²A).
         """
         variance, excess, rate = self.volatility**2, self.reward, sum(s.rate for s in self.bank.streams)
         pace = 2 * rate / excess + excess / variance + math.sqrt(2 * abs(self.bank.a) / variance)
-        income = np.maximum(self.bank.drift(start), 0)
-        return np.asarray(self.slack * (2 * np.sqrt(income * way / variance) + pace * way))
+        income, way = np.maximum(self.bank.drift(start), 0), np.maximum(u - start * (1 + AT_NOTCH), 0)
+        return np.asarray(self.slack * (np.sqrt(amount**2 + 4 * income * way / variance) + pace * way))
