@@ -44,6 +44,7 @@ def parser() -> argparse.ArgumentParser:
         ("gerber-shiu", "the expected discounted penalty at ruin", _gerber_shiu),
         ("dividends", "the expected present value of the dividends above a barrier", _dividends),
         ("best-share", "the share in the risky asset that makes ruin least likely", _best_share),
+        ("best-strategy", "the share at each capital that makes ultimate ruin least likely", _best_strategy),
         ("sweep", "the probability of ruin over a grid of parameters", _sweep),
         ("fit", "laws fitted to the observed claims, ranked, with the capital under each", _fit),
         ("bootstrap", "the sampling error of the probability of ruin, and of the capital", _bootstrap),
@@ -93,10 +94,14 @@ def _dividends(command: argparse.ArgumentParser) -> None:
 
 def _best_share(command: argparse.ArgumentParser) -> None:
     _capital(command, "three round values", amount)
-    command.add_argument(
-        "--bounds", type=real, nargs=2, default=(0.0, 1.0), metavar=("LOW", "HIGH"), help="of the share (default: 0 1)"
-    )
+    _bounds(command)
     _horizon(command)
+    _tolerance(command)
+
+
+def _best_strategy(command: argparse.ArgumentParser) -> None:
+    _capital(command, kind=amount)
+    _bounds(command)
     _tolerance(command)
 
 
@@ -164,6 +169,12 @@ def _capital(
 ) -> None:
     command.add_argument(
         "--capital", type=kind, action="extend", nargs="+", metavar="U", help=f"initial capitals (default: {default})"
+    )
+
+
+def _bounds(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--bounds", type=real, nargs=2, default=(0.0, 1.0), metavar=("LOW", "HIGH"), help="of the share (default: 0 1)"
     )
 
 

@@ -15,7 +15,7 @@ from ide_fd.core.result import GridCurve, Result
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Shortfall, Status, Tolerance
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.strategy.improvement import first_policy, improved, trusted
+from ide_fd.quantities.strategy.improvement import NEGLIGIBLE, first_policy, improved, trusted
 from ide_fd.quantities.strategy.loss import loss
 from ide_fd.quantities.strategy.market import Market
 from ide_fd.quantities.strategy.policy import Policy
@@ -88,12 +88,11 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
         u = _probes(result.curve.edges)
         change = float(_changes(step, u, tolerance).max())
         of_solve = float(np.max(result.curve.error(u) / tolerance.allowed(result.curve(u))))
-        if DEBUG: print(result.stats, f"{change:.2g} {of_solve:.2g}", len(policy.knots), len(policy.problem.breaks), step.knots[[0,-1]], result.curve(np.zeros(1)))
         if change + of_solve <= 1:
             if not (found := _assessed(step, tolerance, rounds)).shortfall:
                 return policy, found
             aim *= TIGHTENING  # the policy is only as good as the derivatives of ψ
-        if best is None or change + of_solve <= least:
+        if change + of_solve <= least:
             best, least = step, change + of_solve
         record, idle = (least, 0) if least < record / 2 else (record, idle + 1)
         is_futile = result.shortfall and change < SETTLED * of_solve > SETTLED
@@ -103,7 +102,6 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
     assert best
     return best.policy, _assessed(best, tolerance, rounds)
 
-DEBUG=False
 
 def _for_solve(tolerance: Tolerance, aim: float, change: float) -> Tolerance:
     """While ψ still changes by much, a rough solve is enough."""
@@ -112,9 +110,9 @@ def _for_solve(tolerance: Tolerance, aim: float, change: float) -> Tolerance:
 
 
 def _changes(step: Step, u: Array, tolerance: Tolerance) -> Array:
-    """How far the step has moved ψ, as a ratio to the tolerance. For the first step it is all of ψ."""
+    """How far the step has moved ψ, as a ratio to the tolerance. For the first step that is not known."""
     ruin = step.result.curve(u)
-    change = np.abs(ruin - step.earlier(u) if step.earlier else ruin)
+    change = np.abs(ruin - (step.earlier(u) if step.earlier else math.inf))
     return np.asarray(np.nan_to_num(change / tolerance.allowed(ruin), nan=math.inf))
 
 
@@ -128,9 +126,9 @@ def _assessed(step: Step, tolerance: Tolerance, rounds: int) -> LeastRuin:
     u, lost = loss(step.policy, step.result, knots) if len(knots) > 1 else (knots, np.zeros(1))
     ruin = curve(u)
     # Where ψ has digits as far as the mesh goes, the core has found it to be a power, which a constant share suits.
-    beyond = 0.0 if knots[-1] >= curve.edges[-2] and math.isinf(step.policy.market.end) else abs(ruin[-1])
+    beyond = 0.0 if knots[-1] >= curve.edges[-2] else abs(curve(knots[-1:])[0])
     ratios = np.pad((SAFETY * lost + beyond) / tolerance.allowed(ruin) + _changes(step, u, tolerance), 1, "edge")
-    ratios = np.maximum(np.maximum(ratios[:-1], ratios[1:]), CARRIED * min(ratios.max(), 1))
+    ratios = np.maximum(np.maximum(ratios[:-1], ratios[1:]), CARRIED * min(ratios.max(), 1)) + NEGLIGIBLE
     return LeastRuin(curve, tolerance, u, ratios, Stats(step.result.stats.unknowns, rounds))
 
 

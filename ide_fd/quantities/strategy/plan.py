@@ -12,20 +12,24 @@ from ide_fd.core.solution import BaseSolution
 from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
+from ide_fd.output.cells import cell, with_errors
+from ide_fd.output.display import Cells
 from ide_fd.output.ranges import LADDER, spanning
+from ide_fd.quantities.ruin.picture import draw_flat, name_axes
 from ide_fd.quantities.ruin.problem import safe_capital
 from ide_fd.quantities.ruin.solution import _bracket, _first_below, _from_zero
 from ide_fd.quantities.ruin.solve import ruin_solution
 from ide_fd.quantities.strategy.iteration import least_ruin
 from ide_fd.quantities.strategy.market import Market
-from ide_fd.quantities.strategy.picture import draw_strategy
+from ide_fd.quantities.strategy.picture import draw_strategy, panels_for
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import with_parameters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CAPITALS = (1e-100, 1e100)  # the share is taken within these, so that it is finite and its amount can be squared
+CAPITALS = (1e-100, 1e100)  # the share is taken within these, so that its amount can be squared
+ENDLESS = 1e20  # a share that is larger at the least of those capitals grows without end toward 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,12 +55,11 @@ class Strategy(BaseSolution):
     @overload
     def share(self, u: Numbers) -> Floats: ...
     def share(self, u: Number | Numbers) -> float | Floats:
-        """The share of the capital u to hold in the risky asset. At 0 and below, it is that just above 0.
+        """The share of the capital u to hold in the risky asset. Without a bound it may be infinite at 0.
 
         ψ is flat at its minimum, so the share has about half as many digits, and none where ψ is below `atol`.
         """
-        with np.errstate(all="ignore"):
-            return pointwise(lambda u: np.clip(self._share(np.clip(u, *CAPITALS)), *self.bounds), u, "the capital")
+        return pointwise(self._shares, u, "the capital")
 
     @overload
     def ruin(self, u: Number) -> float: ...
@@ -95,7 +98,24 @@ class Strategy(BaseSolution):
 
         The share has a panel of its own above new axes, and a second scale on axes that you give.
         """
-        return draw_strategy(self, ax, self._label(label, "best strategy"))
+        panels = panels_for(ax)
+        self._draw(panels, label)
+        return panels[1]
+
+    def _draw(self, panels: tuple["Axes", "Axes"], label: str | None = None) -> None:
+        label = self._label(label, "best strategy")
+        if self.ruin(LADDER[-1]) < self.ruin(0) / 2:
+            draw_strategy(panels, self.model, self.bounds, self.share, self.ruin, label)
+        else:
+            panels[0].remove()
+            name_axes(panels[1], None)
+            draw_flat(panels[1], self.ruin(0), self.error(0), self.certain_ruin, label)
+
+    def _shares(self, u: Array) -> Array:
+        with np.errstate(all="ignore"):
+            shares = self._share(np.clip(u, *CAPITALS))
+        is_endless = (u <= 0) & (np.abs(shares) > ENDLESS)
+        return np.clip(np.where(is_endless, np.copysign(math.inf, shares), shares), *self.bounds)
 
     def _title(self) -> str:
         return "Best share in the risky asset, and the least probability of ultimate ruin"
@@ -106,6 +126,16 @@ class Strategy(BaseSolution):
 
     def _columns(self, points: Array) -> dict[str, Array]:
         return {"capital": points, "share": self.share(points), "ruin": self.ruin(points), "error": self.error(points)}
+
+    def _cells(self, points: Array) -> Cells:
+        columns = self._columns(points)
+        digits = min(max(round(-math.log10(self._tolerance.at_one) / 2), 1), 5)  # half those of ψ
+        shares = [cell(share, digits) for share in columns.pop("share")]
+        cells = with_errors(columns)
+        return {"capital": cells["capital"], "share": shares} | cells
+
+    def _tables(self) -> dict[str, Cells]:
+        return {"": self._cells(np.array(self._round_points()))}
 
     def _round_points(self) -> list[float]:
         return spanning(self.ruin(LADDER)) or [0.0]

@@ -13,6 +13,7 @@ from ide_fd.quantities.strategy.market import LEAST, MOST, Market
 from ide_fd.risk.generator import at_zero, generator, vanishing
 
 SCAN = np.linspace(1e-9, 1 - 1e-9, 8)  # shares of each cell at which a switch is looked for
+SWITCH = 0.5  # the strength of the kink that ψ has there: enough to draw an edge, and less than a cusp
 SECTIONS, NARROWINGS = 100, 6  # so a switch is placed to 1e-13 of its cell
 
 
@@ -52,7 +53,10 @@ class Policy:
             near, far = (market.held(share) for share in self.share(self.knots[[0, -1]] * [0.5, 2]))
             problem = generator(far, at_zero(near, creeping=1, outside=1, discount=0), vanishing(far))
         leaps = breaks[places[:-1] * places[1:] == LEAST * MOST]
-        problem = replace(problem, breaks=np.union1d(leaps, market.notches))
+        switches = breaks[places[:-1] != places[1:]]
+        kinks, first = np.unique(np.append(problem.kinks, switches), return_index=True)
+        strengths = np.append(problem.strengths, np.full(len(switches), SWITCH))[first]
+        problem = replace(problem, breaks=np.union1d(leaps, market.notches), kinks=kinks, strengths=strengths)
         return problem.with_terms(d2=self._half_variance, d1=self._drift, coefficient_breaks=breaks)
 
     def _half_variance(self, u: Array) -> Array:
