@@ -15,6 +15,7 @@ import peers
 import samples
 import scale
 import speed
+import strategy
 import sweep
 import trial
 from threadpoolctl import threadpool_limits
@@ -51,6 +52,7 @@ def main() -> None:
         "Observed claims": partial(samples.measure, folder),
         "Fits and the bootstrap": partial(data.measure, folder and folder / "danish.csv"),
         "A finite horizon": horizon.measure,
+        "The best strategy": strategy.measure,
         "Large grids": scale.measure,
         "Sweeps": sweep.measure,
         "Accuracy on random models": trial.measure,

@@ -12,6 +12,7 @@ from ide_fd.cli.cluster import dask_client
 from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
 from ide_fd.cli.ranking import ranking
 from ide_fd.cli.report import Answer, Report, curve, one_panel
+from ide_fd.cli.strategy import strategy
 from ide_fd.core.solution import Solution
 from ide_fd.errors import ModelError
 from ide_fd.output.cells import cell, money, supported, with_errors
@@ -121,6 +122,10 @@ def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answ
     )
     # No line: between two capitals the best share can be far from straight.
     return Answer(report, one_panel(lambda ax: ax.plot(u, shares, "o"), "best share in the risky asset", title))
+
+
+def best_strategy(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    return strategy(model, options)
 
 
 def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
