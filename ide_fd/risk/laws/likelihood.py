@@ -104,8 +104,6 @@ def log_likelihood(family: Any, data: Exceedances, values: Array) -> float:
 
 def fit_parameters(family: Any, data: Exceedances, near: Mapping[str, float] | None = None) -> dict[str, float]:
     """The shapes and scale of `family` that make the data most likely. `near` is a fit to like data, to start from."""
-    from ide_fd.risk.laws.forms import silence  # loads scipy.stats
-
     if not hasattr(family, "pdf"):
         raise ModelError(f"{family.name} is discrete: fit a continuous family, or use the amounts themselves")
     if (distinct := len(data.parts[0][0])) < len(free_names(family, data.threshold)):
@@ -115,7 +113,7 @@ def fit_parameters(family: Any, data: Exceedances, near: Mapping[str, float] | N
         )
     names, scaled = [*shape_names(family), "scale"], data.scaled
     units = np.append(np.ones(len(names) - 1), data.median)
-    with silence():
+    with np.errstate(all="ignore"):
         found = _by_formula(family, scaled)
         if found is None and near:
             found = _maximize(family, scaled, np.array([near[name] for name in names]) / units, search=False)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.errors import AccuracyWarning, ModelError, warn
+from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.laws.base import BOUNDED, DECILE_LEVELS, Decay
 from ide_fd.risk.laws.remainder import Remainder
@@ -35,6 +35,7 @@ class Form:
     mean: float | None = None  # these three are measured where they are not known
     isf: Function | None = None
     known_decay: Decay | None = None
+    doubts: tuple[str, ...] = ()  # why it may not be the law that was meant, and the remedy
 
     def survival(self, x: Array) -> Array:
         """P(X > x) for any x."""
@@ -97,7 +98,7 @@ def from_density(form: Form, *, has_sf: bool) -> Form:
         )
     if abs(mass - 1) > 1e-10:
         message = f"the density of a size integrates to {mass:.12g} and was rescaled to 1: give the law a cdf as well"
-        warn(message, AccuracyWarning)
+        return replace(table, doubts=(message,))
     return table
 
 
@@ -115,7 +116,7 @@ def from_distribution(form: Form, signed_cdf: Function) -> Form:
                 table.survival(form.deciles), form.survival(form.deciles), 0, WHOLE
             ):
                 return table
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, np.exceptions.ComplexWarning):
         pass  # the formula takes no complex numbers
 
     def difference(x: Array) -> Array:
@@ -227,7 +228,7 @@ def _extrapolated(form: Form) -> Form:
     decay = Decay(round(float(index), 3), float(levels[2] * x[2] ** index), 0.0) if index < 1.02 * earlier else HEAVY
     if x[2] > 1e3 * form.deciles[2]:
         message = f"a size is known only by its cdf, so its tail below {CANCELLED:g} is a guess: define _pdf or _sf too"
-        warn(message, AccuracyWarning)
+        form = replace(form, doubts=(message,))
 
     def sf(y: Array) -> Array:
         return np.where(y < x[2], form.survival(np.minimum(y, x[2])), levels[2] * (x[2] / y) ** index)
