@@ -6,10 +6,23 @@ import numpy as np
 
 from ide_fd.numerics.arrays import Array
 
+# findiff's stencils for a default solve, as numerators and their denominator. Loading it would take half a second.
+STENCILS = {
+    (1, range(-6, 7)): ([5, -72, 495, -2200, 7425, -23760, 0, 23760, -7425, 2200, -495, 72, -5], 27720),
+    (2, range(-6, 7)): (
+        [-50, 864, -7425, 44000, -222750, 1425600, -2480478, 1425600, -222750, 44000, -7425, 864, -50],
+        831600,
+    ),
+    (1, range(-5, 8)): ([-7, 105, -770, 3850, -17325, -8580, 32340, -13860, 5775, -1925, 462, -70, 5], 27720),
+}
+
 
 @functools.cache
 def stencil(derivative: int, offsets: range) -> Array:
     """The weights of a finite difference on a unit grid."""
+    if (derivative, offsets) in STENCILS:
+        numerators, denominator = STENCILS[derivative, offsets]
+        return np.array(numerators) / denominator
     import findiff
 
     # Its floating-point route is off by up to 6e-6 at 13 points; the symbolic one is exact.

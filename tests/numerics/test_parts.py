@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+from ide_fd.numerics import rules
 from ide_fd.numerics.factor import PLAIN_SIZE, factor
 from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss
@@ -55,3 +56,11 @@ def test_noise_is_reported_and_not_chased():
     table = Projection(lambda x: 1 + 1e-8 * np.sin(1e15 * x), np.empty(0), (1e-3, 1e3), 1.0, 11)
     assert len(table.edges) < 200
     assert 1e-10 < table.unresolved < 1e-7
+
+
+@pytest.mark.parametrize(("derivative", "offsets"), rules.STENCILS)
+def test_the_table_of_stencils_is_findiffs(derivative, offsets):
+    import findiff
+
+    exact = findiff.coefficients(derivative, offsets=list(offsets), symbolic=True, analytic_inv=True)["coefficients"]
+    assert rules.stencil(derivative, offsets).tolist() == [float(weight) for weight in exact]
