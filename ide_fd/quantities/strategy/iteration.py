@@ -76,7 +76,8 @@ class LeastRuin:
 
 def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]:
     """The first policy that meets the tolerance, or else the best. Ruin must be neither certain nor impossible."""
-    policy, result, change = first_policy(market), None, math.inf
+    result: Result | None = None
+    policy, change = first_policy(market), math.inf
     best, least, record, idle, rounds, work = None, math.inf, math.inf, 0, 0, 0.0
     aim = FOR_THE_SOLVE
     for _ in range(MOST_STEPS):

@@ -95,7 +95,8 @@ class Market:
         """By how much the generator of ψ with these amounts exceeds its least value, given −ψ′ and ψ″."""
         bend = second / np.maximum(density, TINY)
         best = self.amount(u, bend, self.place(u, bend))
-        return np.abs((amount - best) * (self.volatility**2 * (amount + best) / 2 * second - self.excess * density))
+        slope = self.volatility**2 * (amount + best) / 2 * second - self.excess * density
+        return np.asarray(np.abs((amount - best) * slope))
 
     def _allowed(self, u: Array) -> tuple[Array, Array]:
         least, most = self.low * u, self.high * u

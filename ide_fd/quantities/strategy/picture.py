@@ -57,8 +57,8 @@ def draw_strategy(
     u = np.geomspace(halved / 10, last, POINTS) if is_long else np.linspace(0, last, POINTS + 1)[1:]
     capital = float(f"{u[np.argmin(np.abs(ruin(u) / on_ladder[0] - COMPARED))]:.2g}")
 
-    is_twin = upper.yaxis.get_label_position() == "right"
-    faint = {"alpha": 0.4} if is_twin else {}
+    is_twin = upper.get_subplotspec() == lower.get_subplotspec()
+    faint: dict[str, Any] = {"alpha": 0.4} if is_twin else {}
     (line,) = lower.plot(u, ruin(u), lw=2, label=label)
     upper.plot(u, share(u), lw=2, color=line.get_color(), **faint)
     if np.ptp(share(u)):
