@@ -4,10 +4,15 @@ import math
 import numbers
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 # The package, and the libraries through which it calls itself.
 NOT_THE_CALLER = {"ide_fd", "contextlib", "dataclasses", "functools", "numpy", "scipy"}
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class ModelError(ValueError):
@@ -18,8 +23,24 @@ class AccuracyWarning(UserWarning):
     """A result may lie outside the tolerance that was asked for. The message says what was reached, and why."""
 
 
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Take the package's warnings as a list of messages, in this thread only.
+
+    Python's warning filters belong to the whole process, so the package never changes them.
+    """
+    token = _collected.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the user's code that has called the package, however deep the call has gone since."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in NOT_THE_CALLER:

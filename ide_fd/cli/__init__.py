@@ -1,7 +1,6 @@
 """The command `ide-fd`: parsing and printing only."""
 
 import os
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, print_result, steady_interrupts, tell
 from ide_fd.cli.parser import parser
 from ide_fd.cli.report import Answer, WithOrigin
-from ide_fd.errors import ModelError
+from ide_fd.errors import ModelError, collected_warnings
 from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
 from ide_fd.output.tables import Tabular
 from ide_fd.output.writing import check_writable, write_whole
@@ -53,9 +52,7 @@ def _run(options: Namespace) -> int:
 
     _check_files(options)
     # Warnings wait for the end: there they are seen, and bad input leaves one message only.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as messages:
         with Progress("reading", delay_in_log=5):  # loading scipy alone may take a second, which is no news for a log
             model = load_model(options.model)
         _check_overwriting(options, {source.file: f"the claim file {source.file}" for source in sources(model)})
@@ -66,7 +63,7 @@ def _run(options: Namespace) -> int:
             if options.plot and answer.status != INTERRUPTED:
                 save_figure(answer.figure(), options.plot)
         finally:
-            for message in dict.fromkeys(str(warning.message) for warning in caught):
+            for message in dict.fromkeys(messages):
                 tell(f"warning: {message}")
     if 0.5 < (target := getattr(options, "target", None) or 0) < 1:
         tell(f"hint: --target is the probability of ruin. For {100 * target:.10g}% survival, give {1 - target:.10g}")

@@ -9,7 +9,7 @@ import time
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Self, TextIO
+from typing import Any, Self, TextIO
 
 from ide_fd.errors import ModelError
 
@@ -45,20 +45,15 @@ class Progress:
 
     def __init__(self, label: str, delay: float = 1.0, delay_in_log: float | None = None) -> None:
         self._is_terminal = bool(sys.stderr and sys.stderr.isatty())
-        self._label, self._start, self._shown, self._state = label, time.monotonic(), "", ""
+        self._label, self._start = label, time.monotonic()
         self._due = self._start + (delay if self._is_terminal or delay_in_log is None else delay_in_log)
-        self._first: tuple[float, int] | None = None  # the pace is taken from here on, without the time to start
+        self._count: tuple[int, int] | None = None
+        self._bar: Any = None
         self._ended, self._turn = threading.Event(), threading.Lock()
         self._heart = threading.Thread(target=self._beat, daemon=True)
 
     def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        start, before = self._first = self._first or (now, done)
-        share = done / max(total, 1)
-        text = f"{done:,}/{total:,} ({share:.0%})"
-        if now > start + 2 and before < done < total:
-            text += f", about {math.ceil((now - start) * (total - done) / (done - before)):,} s left"
-        self._state = f"[{'#' * int(20 * share):20}] {text}" if self._is_terminal else text
+        self._count = done, total
         self._show()
 
     def __enter__(self) -> Self:
@@ -68,24 +63,45 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         self._ended.set()
         self._heart.join()
-        if self._shown:
-            _aside(f"\r{' ' * len(self._shown + '^C')}\r")
+        if self._bar:
+            with suppress(OSError):
+                self._bar.stop()
 
     def _beat(self) -> None:
         while not self._ended.wait(0.25):
             self._show()
 
     def _show(self) -> None:
-        with self._turn:
+        with self._turn, suppress(OSError):  # a lost display must not cost the result
             if (now := time.monotonic()) < self._due:
                 return
             self._due = now + (0.1 if self._is_terminal else 10)
-            state = self._state or f"working, {now - self._start:.0f} s so far"
+            done, total = self._count or (0, None)
+            state = (
+                f"{done:,}/{total:,} ({done / total:.0%})" if total else f"working, {now - self._start:.0f} s so far"
+            )
             if self._is_terminal:
-                self._shown = f"{self._label} {state}".ljust(len(self._shown))
-                _aside(f"\r{self._shown}")
+                self._bar = self._bar or _started_bar(self._label)
+                self._bar.update(self._bar.task_ids[0], completed=done, total=total, state=state, refresh=True)
             else:
                 tell(f"{self._label}: {state}")
+
+
+def _started_bar(label: str) -> Any:
+    """rich is loaded only now, so that a quick run does not wait for it."""
+    from rich import console, progress
+
+    bar = progress.Progress(
+        *(label, progress.BarColumn(), "{task.fields[state]}", progress.TimeRemainingColumn(compact=True)),
+        console=console.Console(stderr=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task(label, total=None, state="")
+    bar.start()
+    return bar
 
 
 @contextmanager

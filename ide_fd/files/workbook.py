@@ -2,19 +2,20 @@
 
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from functools import partial
+from typing import IO, Any
 
 from ide_fd.errors import ModelError
 from ide_fd.files.amounts import Notify, StoredNumber, UnsavedFormula
 from ide_fd.files.keys import listed, shown, suggestion
 from ide_fd.files.layout import MOST_ROWS, Column, Grid, NumberedRow, holds_amount, named_cells
 
+STYLES = "xl/styles.xml"
 MOST_UNPACKED_MEGABYTES = 500
 MOST_COMPRESSION = 100  # real sheets shrink by a factor of 5 to 30
 
@@ -23,7 +24,7 @@ def workbook_grid(data: bytes, column: Column, sheet: str | None, notify: Notify
     """The rows of `sheet`, or else of the only sheet that has `column` or any amount."""
     with _reading():
         _check_archive(data)
-        pages = {page.title: page for page in _open(data, data_only=False).worksheets}
+        pages = {page.title: page for page in _pages(data, data_only=False)}
         grids = {title: Grid.of(_rows(data, page)) for title, page in pages.items()}
         visible = [title for title, page in pages.items() if page.sheet_state == "visible"]
         title = _likeliest_sheet(grids, visible, column) if sheet is None else _named_sheet(list(pages), sheet)
@@ -93,22 +94,38 @@ def _check_archive(data: bytes) -> None:
         )
 
 
-def _open(data: bytes, *, data_only: bool) -> Any:
+def _pages(data: bytes, *, data_only: bool) -> list[Any]:
+    """The worksheets. Only their cells are read, since openpyxl warns of styles, drawings and extensions."""
     try:
         import openpyxl
     except ImportError:
         raise ModelError("reading xlsx needs openpyxl: run pip install 'ide-fd[xlsx]', or save as CSV") from None
-    with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl leaves out
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
+    reader = openpyxl.reader.excel.ExcelReader(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
+    reader.read_chartsheet = lambda *_: None
+    for read in (reader.read_manifest, reader.read_strings, reader.read_workbook, reader.read_worksheets):
+        read()
+    if STYLES in reader.valid_files:  # they tell a date from a number
+        tree = openpyxl.xml.functions.fromstring(reader.archive.read(STYLES))
+        styles = openpyxl.styles.stylesheet.Stylesheet.from_tree(tree)
+        reader.wb._date_formats, reader.wb._timedelta_formats = styles.date_formats, styles.timedelta_formats
+    for page in reader.wb.worksheets:
+        page._get_source = partial(_until_last_cell, page._get_source)
+    return list(reader.wb.worksheets)
+
+
+def _until_last_cell(source: Callable[[], IO[bytes]]) -> IO[bytes]:
+    """A sheet's XML without what follows its cells, but for the tag that closes it."""
+    with source() as file:
+        xml = file.read()
+    end = re.search(rb"</(?:\w+:)?sheetData\s*>|<(?:\w+:)?sheetData\s*/>", xml)
+    return io.BytesIO(xml[: end.end()] + xml[xml.rfind(b"</") :] if end else xml)
 
 
 def _cells(page: Any) -> Iterator[tuple[int, Any]]:
     page.reset_dimensions()  # some programs state too small a size, which would cut the sheet short
     rows = page.iter_rows()
     for number in range(1, MOST_ROWS + 2):
-        with warnings.catch_warnings(action="ignore"):
-            row = next(rows, None)
-        if row is None:
+        if (row := next(rows, None)) is None:
             return
         yield number, row
     raise ModelError(f"the sheet has more than {MOST_ROWS:,} rows: use a random sample of them")
@@ -121,7 +138,7 @@ def _rows(data: bytes, page: Any) -> Iterator[NumberedRow]:
         for number, cells in _cells(page):
             row = [_text(cell.value) for cell in cells]
             if formulas := [index for index, cell in enumerate(cells) if cell.data_type == "f"]:
-                saved = saved or _cells(_open(data, data_only=True)[page.title])
+                saved = saved or _cells(next(own for own in _pages(data, data_only=True) if own.title == page.title))
                 values = next(row for other, row in saved if other == number)
                 for index in formulas:
                     formula, value = cells[index].value, values[index]

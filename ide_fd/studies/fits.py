@@ -95,15 +95,13 @@ class Row:
 
 
 def _row(data: Observations, name: str) -> Row:
-    from ide_fd.risk.laws.forms import silence  # loads scipy.stats
-
     try:
         size = Fitted.to(data, name)
     except ModelError as error:
         return Row(name, reason=str(error).partition(": fit another")[0])
     family, tail = find_family(name), data.exceedances
     *shapes, scale = values = np.array(list(size.parameters.values()))
-    with silence():
+    with np.errstate(all="ignore"):
         likelihood = log_likelihood(family, tail, values)
         points = np.append(data.above, tail.survival[0])
         logs = family.logsf(points, *shapes, origin(family, data.above), scale)

@@ -1,27 +1,22 @@
 """One model among many, as sweeps, the bootstrap and the ranking of fits solve it: a row, and never an exception."""
 
 import math
-import threading
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ide_fd.core.tolerance import Tolerance
-from ide_fd.errors import AccuracyWarning, ModelError, number
+from ide_fd.errors import ModelError, collected_warnings, number
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import ruin_solution
+from ide_fd.risk.laws.doubts import doubts_of
 from ide_fd.risk.model import RiskModel
+from ide_fd.studies.blas import one_thread
 
 OK, INACCURATE, FAILED, UNFINISHED = "ok", "inaccurate", "failed", "unfinished"
-
-# The warning filters and the number of BLAS threads belong to the whole process, so its threads take turns.
-_TURN = threading.RLock()
 
 
 class Outcome(NamedTuple):
@@ -54,7 +49,7 @@ class Question:
 
     def put_to(self, build: Callable[[], RiskModel]) -> Outcome:
         """The outcome for the model that `build` makes, which may itself fail."""
-        with _alone_and_quiet():
+        with one_thread, collected_warnings():  # the row will carry every doubt
             try:
                 return self._answer(build())
             except Exception as error:
@@ -64,13 +59,17 @@ class Question:
         solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method)
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
         needed = error = math.nan
+        doubts = doubts_of(model)
         if self.target is not None:
-            needed = self._capital_nearby(solution, self.target) or solution.capital(self.target)
+            with collected_warnings() as of_capital:
+                needed = self._capital_nearby(solution, self.target) or solution.capital(self.target)
+            doubts += of_capital if solution.converged and math.isfinite(needed) else []
             if math.isinf(needed):
                 reason = reason or "no capital within the range of floats is enough"
             elif self.near is None:
                 error = solution._capital_error(self.target, needed)
-        ruin, status = solution.ruin(self.capital), OK if solution.converged else INACCURATE
+        ruin, status = solution.ruin(self.capital), OK if solution.converged and not doubts else INACCURATE
+        reason = "; ".join(filter(None, [*doubts, reason]))
         return Outcome(status, reason, ruin, solution.error(self.capital), needed, error, bool(solution.certain_ruin))
 
     def _capital_nearby(self, solution: RuinSolution, target: float) -> float | None:
@@ -106,19 +105,3 @@ def checked_numbers(name: str, values: Any) -> Array:
     if entries.ndim > 1 or not entries.size:
         raise ModelError(f"{name} is {values!r:.60}: give a list of one number or more")
     return np.array([number(f"a value of {name}", entry, infinite=True) for entry in entries])
-
-
-@contextmanager
-def _alone_and_quiet() -> Iterator[None]:
-    """One BLAS thread, so that workers do not fight for the cores, and no warning that the row will carry anyway."""
-    with _TURN, _thread_pools().limit(limits=1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        yield
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which is found only once it is loaded
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

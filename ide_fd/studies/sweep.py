@@ -1,7 +1,7 @@
 """The probability of ruin over a grid of parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solve import checked_horizon, checked_method
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import check_path, parameter_paths, with_parameters
+from ide_fd.studies.batches import Workers
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question, checked_numbers, checked_target
 from ide_fd.studies.sweep_table import Sweep, trouble
 
@@ -58,7 +59,7 @@ def sweep(
         target: A probability of ruin. The result's `target_capital` then has each model's least capital for it.
 
     Warns:
-        AccuracyWarning: Once, if any model misses the tolerance.
+        AccuracyWarning: Once, if any model misses the tolerance, or has a law that is in doubt.
 
     Raises:
         KeyboardInterrupt: On Ctrl-C, with the finished models as its `table`.
@@ -67,8 +68,6 @@ def sweep(
     >>> sweep(model, {"premium": [0.5, 1]}, capital=[0, 1]).ruin.round(4).tolist()
     [[1.0, 0.3679], [1.0, 0.1353]]
     """
-    from ide_fd.studies.batches import Workers  # loads multiprocessing
-
     workers, target = Workers.checked(executor, jobs, progress), checked_target(target)
     capitals = checked_numbers("capital", 0 if capital is None and target is not None else capital)
     question = Question(capitals, target, checked_horizon(horizon), Tolerance(rtol, atol), checked_method(method))
@@ -91,7 +90,7 @@ def sweep(
 
 @dataclass(frozen=True)
 class _Grid:
-    """All that a worker needs to solve any one of the models."""
+    """All that a worker needs to solve any batch of the models."""
 
     model: RiskModel
     parameters: dict[str, Array]
@@ -101,11 +100,13 @@ class _Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.parameters.values()))
 
-    def solve(self, index: int) -> Outcome:
-        place = np.unravel_index(index, self.shape)
-        changes = {path: float(values[i]) for (path, values), i in zip(self.parameters.items(), place, strict=True)}
-        question = replace(self.question, horizon=checked_horizon(changes.pop("horizon", self.question.horizon)))
-        return question.put_to(partial(with_parameters, self.model, changes))
+    def solve(self, batch: range) -> Iterator[Outcome]:
+        """The outcome of each model in turn. Models with neighbouring indices differ in the last parameter."""
+        for index in batch:
+            place = zip(self.parameters.items(), np.unravel_index(index, self.shape), strict=True)
+            changes = {path: float(values[i]) for (path, values), i in place}
+            question = replace(self.question, horizon=checked_horizon(changes.pop("horizon", self.question.horizon)))
+            yield question.put_to(partial(with_parameters, self.model, changes))
 
 
 def _table(grid: _Grid, outcomes: dict[int, Outcome]) -> Sweep:

@@ -31,6 +31,17 @@ def test_help_loads_no_slow_library():
     assert not loaded & {"scipy", "sympy", "findiff", "matplotlib", "openpyxl", "pandas", "dask", "distributed"}
 
 
+@pytest.mark.parametrize(
+    ("example", "spared"), [("lognormal", {"findiff", "rich", "loky"}), ("claims", {"findiff", "scipy.stats"})]
+)
+def test_a_solve_loads_only_what_it_needs(example, spared):
+    model = Path(__file__).parents[2] / "examples" / f"{example}.toml"
+    code = f"import sys, ide_fd.cli; ide_fd.cli.main(['solve', {str(model)!r}]); print(*sys.modules)"
+    words = set(subprocess.check_output([sys.executable, "-c", code], encoding="utf-8", errors="replace").split())
+    assert {"within", "numpy"} <= words
+    assert not words & spared
+
+
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 def test_a_console_without_greek_gets_it_spelt_out(run, monkeypatch, encoding):
     with monkeypatch.context() as patch:
@@ -77,11 +88,14 @@ def test_ctrl_c_leaves_a_whole_file_of_the_finished_rows(jobs):
 
 def test_progress_on_a_terminal_is_a_bar_that_clears_itself(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
     with Progress("sweep", delay=0) as progress:
         progress(1, 4)
-    _, bar, blank, rest = capsys.readouterr().err.split("\r")
-    assert bar == "sweep [#####               ] 1/4 (25%)"
-    assert (blank.isspace(), len(blank) >= len(bar), rest) == (True, True, "")
+    shown, _, after = capsys.readouterr().err.rpartition("1/4 (25%)")
+    assert "sweep" in shown
+    assert "━" in shown
+    assert "\x1b[?25h" in after  # the cursor is back
+    assert after.endswith("\x1b[2K")  # and the line is erased
 
 
 def test_work_that_reports_nothing_shows_a_sign_of_life(monkeypatch):

@@ -163,18 +163,16 @@ def test_ctrl_c_withdraws_the_work_that_an_executor_has_not_begun():
     assert [future.cancelled() for future in futures] == [False] + [True] * 9
 
 
-def test_a_killed_local_worker_costs_rows_and_not_the_sweep():
-    before, loadings = set(multiprocessing.active_children()), np.linspace(0.1, 1, 2000)
+def test_the_rows_of_a_killed_local_worker_are_tried_again():
+    before, loadings = set(multiprocessing.active_children()), np.linspace(0.1, 1, 200)
 
     def kill(done, total):
         if done == 1:
-            (set(multiprocessing.active_children()) - before).pop().kill()
+            os.kill((set(multiprocessing.active_children()) - before).pop().pid, getattr(signal, "SIGKILL", 15))
 
     table = sweep(MODEL, {"loading": loadings}, CAPITAL, jobs=2, progress=kill)
-    solved = table.status == "ok"
-    assert set(table.status) == {"ok", "failed"}
-    assert all("BrokenProcessPool" in reason for reason in table.reason[~solved])
-    assert_close(table.ruin[solved], lundberg(loadings)[solved])
+    assert table.converged
+    assert_close(table.ruin, lundberg(loadings))
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")  # Dask's own

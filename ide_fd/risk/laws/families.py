@@ -81,9 +81,7 @@ def by_moments(name: str, mean: float, cv: float | None = None) -> ByMoments:
 
 def _cv(dist: Any, *shape: Any) -> Any:
     """scipy's coefficient of variation; NaN where the shape is invalid or the law takes negative values."""
-    from ide_fd.risk.laws.forms import silence
-
-    with silence():
+    with np.errstate(all="ignore"):
         mean, variance = dist.stats(*shape, moments="mv")
         return np.where(dist.support(*shape)[0] >= 0, np.sqrt(variance) / mean, np.nan)
 
@@ -92,7 +90,10 @@ def _shape_for(name: str, cv: float) -> float:
     from scipy import optimize
 
     dist = family(name)
-    gaps = _cv(dist, _SHAPES) - cv
+    try:
+        gaps = _cv(dist, _SHAPES) - cv
+    except ValueError:  # scipy's numerical moments fail at extreme shapes
+        raise ModelError(f"scipy cannot tell the cv of {name}: give its own parameters, or take gamma") from None
     gaps[~np.isfinite(gaps)] = np.nan
     (brackets,) = np.nonzero(np.sign(gaps[:-1]) * np.sign(gaps[1:]) <= 0)
     # scipy's formulas give numbers for moments that do not exist, and noise at extreme shapes: check each root.

@@ -1,9 +1,7 @@
 """The standard form of a classic scipy family, from whichever of its formulas can be trusted."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -42,19 +40,9 @@ KINKS: dict[str, Callable[..., Any]] = {
 }
 
 
-@contextmanager
-def silence() -> Iterator[None]:
-    """Keep the warnings of NumPy and SciPy from the user."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        for category in (RuntimeWarning, DeprecationWarning, np.exceptions.ComplexWarning):
-            warnings.simplefilter("ignore", category)
-        warnings.filterwarnings("ignore", module="scipy")
-        yield
-
-
 def quiet(f: Function) -> Function:
     def quietly(x: Array) -> Array:
-        with silence():
+        with np.errstate(all="ignore"):
             return np.broadcast_to(f(x), x.shape)
 
     return quietly
@@ -70,7 +58,7 @@ def formula_of(dist: Any, method: str, shapes: tuple[float, ...]) -> Function:
         except OverflowError:  # Boost's functions and Python's math raise where NumPy gives inf
             halves = np.array_split(x, 2)
             return np.concatenate([formula(half) for half in halves]) if len(x) > 1 else np.array([math.nan])
-        except (TypeError, ValueError):  # a formula written for one number at a time
+        except (TypeError, ValueError, DeprecationWarning):  # a formula written for one number at a time
             if len(x) == 1:
                 return np.array([f(x.item(), *shapes)])
             return np.concatenate([formula(point) for point in x[:, None]])

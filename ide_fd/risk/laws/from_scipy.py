@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ide_fd.errors import AccuracyWarning, ModelError, number
+from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import Mixed
 from ide_fd.risk.laws.continuous import Continuous
+from ide_fd.risk.laws.doubts import doubts_of
 from ide_fd.risk.laws.forms import (
     MEANS,
     builtin_form,
@@ -20,7 +21,6 @@ from ide_fd.risk.laws.forms import (
     general_form,
     histogram_form,
     quiet,
-    silence,
 )
 from ide_fd.risk.laws.lattice import NEGLIGIBLE, Lattice
 from ide_fd.risk.laws.pickling import portable
@@ -63,7 +63,7 @@ class _Lattice(_Sourced, Lattice): ...
 
 def freeze(dist: Any, parameters: dict[str, Any]) -> Any:
     """The member of a family with these parameters, not yet checked."""
-    with silence():
+    with np.errstate(all="ignore"):
         return dist(**parameters)
 
 
@@ -80,12 +80,15 @@ def scipy_law(size: Any) -> Law:
             "or a list of amounts such as [2] for a fixed one"
         )
     try:
-        with silence():
-            return _classic(size) if classic else _new_style(size)
-    except (ModelError, AccuracyWarning):
+        with np.errstate(all="ignore"):
+            law = _classic(size) if classic else _new_style(size)
+    except ModelError:
         raise
     except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
         raise ModelError(f"its formulas fail ({error!s:.200}): make them work on all of its support") from error
+    for doubt in doubts_of(law):
+        warn(doubt, AccuracyWarning)
+    return law
 
 
 def _classic(size: Any) -> Law:

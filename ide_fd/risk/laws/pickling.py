@@ -24,25 +24,25 @@ class _Parcel:
     size: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        buffer = io.BytesIO()
-        try:
-            _Pickler(buffer).dump(self.size)
-        except (pickle.PicklingError, AttributeError):  # it holds a lambda, which the caller's pickler may take
-            return _checked, (self.size, _fingerprint(self.size))
-        return pickle.loads, (buffer.getvalue(),)
-
-
-class _Pickler(pickle.Pickler):
-    def reducer_override(self, obj: Any) -> Any:
+        import cloudpickle  # a transformed distribution holds lambdas
         from scipy import stats
 
-        if isinstance(obj, stats.Normal):
-            return object.__new__, (type(obj),), vars(obj)
-        if isinstance(obj, type) and "make_distribution" in obj.__qualname__ and hasattr(obj, "iccdf"):
-            for member in vars(obj).values():
-                if isinstance(family := getattr(member, "__self__", None), stats.rv_continuous | stats.rv_discrete):
-                    return stats.make_distribution, (family,)
-        return NotImplemented
+        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+            def reducer_override(self, obj: Any) -> Any:
+                if isinstance(obj, stats.Normal):
+                    return object.__new__, (type(obj),), vars(obj)
+                if isinstance(obj, type) and "make_distribution" in obj.__qualname__ and hasattr(obj, "iccdf"):
+                    for family in (getattr(member, "__self__", None) for member in vars(obj).values()):
+                        if isinstance(family, stats.rv_continuous | stats.rv_discrete):
+                            return stats.make_distribution, (family,)
+                return super().reducer_override(obj)
+
+        Pickler(buffer := io.BytesIO()).dump(self.size)
+        return _opened, (buffer.getvalue(), _fingerprint(self.size))
+
+
+def _opened(data: bytes, fingerprint: Array) -> Any:
+    return _checked(pickle.loads(data), fingerprint)
 
 
 def _fingerprint(size: Any) -> Array:
