@@ -19,6 +19,7 @@ from ide_fd.quantities.ruin.solve import checked_horizon
 from ide_fd.risk.laws.observed import Observed, observations, observed_parts, resampled, sample_of, with_observed
 from ide_fd.risk.model import Jumps, RiskModel, checked
 from ide_fd.risk.reinsurance import UnpricedError
+from ide_fd.studies.batches import Workers
 from ide_fd.studies.outcome import FAILED, INACCURATE, OK, Outcome, Question, checked_numbers, checked_target
 from ide_fd.studies.spread import Spread, interval
 
@@ -67,8 +68,6 @@ def bootstrap(
     >>> spread.ruin.round(2), spread.stderr.round(2)
     (array([0.5]), array([0.02]))
     """
-    from ide_fd.studies.batches import Workers  # loads multiprocessing
-
     workers, parts = Workers.checked(executor, jobs, progress), _resampled_parts(checked(model))
     capitals, target = checked_numbers("capital", capital), checked_target(target)
     count = whole_number("resamples", resamples, at_least=2, at_most=MOST_RESAMPLES)
@@ -89,7 +88,7 @@ def bootstrap(
     task = _Resamples(model, parts, seed, asked, np.arange(count))
     outcomes: dict[int, Outcome] = {}
     while True:
-        with closing(workers.results(task.solve, len(task.indices))) as finished:
+        with closing(workers.results(partial(map, task.solve), len(task.indices))) as finished:
             for at, outcome in finished:
                 outcomes[task.indices[at]] = Outcome.of_failure(outcome) if isinstance(outcome, Exception) else outcome
                 if progress:
