@@ -1,5 +1,6 @@
 """The command `ide-fd`: parsing and printing only."""
 
+import gc
 import os
 from argparse import Namespace
 from collections.abc import Sequence
@@ -9,10 +10,11 @@ from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, pr
 from ide_fd.cli.parser import parser
 from ide_fd.cli.report import Answer, WithOrigin
 from ide_fd.errors import ModelError, collected_warnings
+from ide_fd.files.model_file import load_model
 from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
 from ide_fd.output.tables import Tabular
 from ide_fd.output.writing import check_writable, write_whole
-from ide_fd.risk.model import sources
+from ide_fd.risk.model import RiskModel, sources
 
 __all__ = ["main"]
 
@@ -32,10 +34,10 @@ _NOT_TEXT = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
+    """Run a command, and return its exit status. With no arguments it is the process's own, from `sys.argv`."""
     try:
         with steady_interrupts():
-            return _run(parser().parse_args(arguments))
+            return _run(parser().parse_args(arguments), owns_process=arguments is None)
     except ModelError as error:
         tell(f"error: {error}")
         return BAD_INPUT
@@ -46,15 +48,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _run(options: Namespace) -> int:
+def _run(options: Namespace, owns_process: bool) -> int:
     from ide_fd.cli import commands
-    from ide_fd.files.model_file import load_model
 
     _check_files(options)
     # Warnings wait for the end: there they are seen, and bad input leaves one message only.
     with collected_warnings() as messages:
         with Progress("reading", delay_in_log=5):  # loading scipy alone may take a second, which is no news for a log
-            model = load_model(options.model)
+            model = _loaded_for_good(options.model) if owns_process else load_model(options.model)
         _check_overwriting(options, {source.file: f"the claim file {source.file}" for source in sources(model)})
         with Progress(options.command) as progress:
             answer: Answer = getattr(commands, options.command.replace("-", "_"))(model, options, progress)
@@ -70,6 +71,16 @@ def _run(options: Namespace) -> int:
     if answer.message:
         tell(answer.message)
     return answer.status
+
+
+def _loaded_for_good(path: str) -> RiskModel:
+    """Reading a model loads scipy. Searching its objects for garbage, then and at the exit, takes a tenth of a run."""
+    gc.disable()
+    try:
+        return load_model(path)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _deliver(table: Tabular, form: str | None, output: str | None) -> None:
