@@ -1,5 +1,6 @@
 """A default solve beside the fastest special-purpose methods, what its time goes to, and the start of the command."""
 
+import os
 import subprocess
 import sys
 import time
@@ -50,8 +51,8 @@ investment. The claims have the mean 1 and the loading is 0.2.
 {shooting}
 
 A process that solves `examples/lognormal.toml` peaks at {memory:.0f} MB. The whole command `ide-fd solve` on it takes
-{command}, which is {ratio:.2f} times the {imports} that Python takes to import scipy.stats, findiff and rich.
-`ide-fd --help` takes {help}."""
+{command}, which is {ratio:.2f} times the {imports} that Python takes to import scipy.stats. On `examples/claims.toml`,
+whose observed amounts need no scipy.stats, the command takes {observed}. `ide-fd --help` takes {help}."""
 
 
 def ruin(size: Any, rate: float = 1, **model: Any) -> np.ndarray:
@@ -92,7 +93,9 @@ def race(peer: str, cases: dict[str, tuple[Callable[[], Any], Callable[[], Any]]
 
 
 def python(*arguments: str) -> Callable[[], object]:
-    return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+    """A run that keeps its compiled modules, as an installed package has them."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True, env=environment)
 
 
 def measure() -> str:
@@ -108,9 +111,10 @@ def measure() -> str:
         )
         for a, b, c, rate in PAPERS
     }
-    command, imports, usage = side_by_side(
+    command, observed, imports, usage = side_by_side(
         python("-m", "ide_fd", "solve", str(EXAMPLE)),
-        python("-c", "import scipy.stats, findiff, rich.table"),
+        python("-m", "ide_fd", "solve", str(EXAMPLE.with_name("claims.toml"))),
+        python("-c", "import scipy.stats"),
         python("-m", "ide_fd", "--help"),
         rounds=7,
     )
@@ -119,6 +123,7 @@ def measure() -> str:
         shooting=race("shooting_ruin", invested),
         memory=in_new_process(f"import ide_fd; ide_fd.solve(ide_fd.load_model({str(EXAMPLE)!r}))")[1],
         command=duration(command),
+        observed=duration(observed),
         imports=duration(imports),
         ratio=command / imports,
         help=duration(usage),

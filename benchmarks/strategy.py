@@ -45,7 +45,8 @@ def row(name: str, size: object, bounds: tuple[float, float], rounds: int) -> li
         return ide_fd.RiskModel(loading=0.2, claims=ide_fd.Jumps(1, size), investment=STOCKS)
 
     plan = partial(ide_fd.best_strategy, bounds=bounds)
-    assert plan(model()).converged
+    if not plan(model()).converged:
+        name += " (not converged)"
     best, single = least_times(lambda: plan(model()), lambda: ide_fd.solve(model()), rounds=rounds)
     return [name, "{:g} to {:g}".format(*bounds), duration(best), duration(single), f"{best / single:.0f}"]
 

@@ -18,7 +18,6 @@ from ide_fd.risk.laws.fitted import Observations
 from ide_fd.risk.laws.observed import Observed, observations, observed_parts, sample_of, with_observed
 from ide_fd.risk.laws.sizes import as_law
 from ide_fd.risk.model import Jumps, RiskModel
-from ide_fd.studies.fits import ranked
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question
 
 TOLERANCE = Tolerance(1e-4, 1e-8)  # the laws differ in the first digit of the capital, and four are shown
@@ -26,6 +25,8 @@ DIGITS = 4
 
 
 def ranking(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    from ide_fd.studies.fits import ranked  # the other commands need not wait for it
+
     claims, part = _observed_claims(model, options.model)
     given = observations(part)
     above, censored = (given.above if options.above is None else options.above), options.censored

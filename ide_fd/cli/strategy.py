@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+import ide_fd
 from ide_fd.cli import capitals
 from ide_fd.cli.report import Answer, Report
 from ide_fd.errors import ModelError
 from ide_fd.output.plots import new_figure
 from ide_fd.quantities.strategy.picture import two_panels
-from ide_fd.quantities.strategy.plan import best_strategy
 from ide_fd.risk.model import RiskModel
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def strategy(model: RiskModel, options: Namespace) -> Answer:
             f"{options.model}: the model has no investment, so it has no share to choose: "
             "add an [investment] table with mean_return and volatility"
         )
-    plan = best_strategy(model, tuple(options.bounds), options.rtol, options.atol)
+    plan = ide_fd.best_strategy(model, tuple(options.bounds), options.rtol, options.atol)
     u = np.array(options.capital or capitals.spanning(model, plan.ruin))
     about = {"bounds": plan.bounds, "converged": plan.converged, "certain_ruin": plan.certain_ruin}
     summary = [*model.describe(), ("shares", "from {:g} to {:g}, in place of the model's own".format(*plan.bounds))]
