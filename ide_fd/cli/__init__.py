@@ -1,7 +1,7 @@
 """The command `ide-fd`: parsing and printing only."""
 
+import gc
 import os
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,11 +9,12 @@ from pathlib import Path
 from ide_fd.cli.console import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, Progress, print_result, steady_interrupts, tell
 from ide_fd.cli.parser import parser
 from ide_fd.cli.report import Answer, WithOrigin
-from ide_fd.errors import ModelError
+from ide_fd.errors import ModelError, collected_warnings
+from ide_fd.files.model_file import load_model
 from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
 from ide_fd.output.tables import Tabular
 from ide_fd.output.writing import check_writable, write_whole
-from ide_fd.risk.model import sources
+from ide_fd.risk.model import RiskModel, sources
 
 __all__ = ["main"]
 
@@ -33,10 +34,10 @@ _NOT_TEXT = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
+    """Run a command, and return its exit status. With no arguments it is the process's own, from `sys.argv`."""
     try:
         with steady_interrupts():
-            return _run(parser().parse_args(arguments))
+            return _run(parser().parse_args(arguments), owns_process=arguments is None)
     except ModelError as error:
         tell(f"error: {error}")
         return BAD_INPUT
@@ -47,17 +48,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _run(options: Namespace) -> int:
+def _run(options: Namespace, owns_process: bool) -> int:
     from ide_fd.cli import commands
-    from ide_fd.files.model_file import load_model
 
     _check_files(options)
     # Warnings wait for the end: there they are seen, and bad input leaves one message only.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as messages:
         with Progress("reading", delay_in_log=5):  # loading scipy alone may take a second, which is no news for a log
-            model = load_model(options.model)
+            model = _loaded_for_good(options.model) if owns_process else load_model(options.model)
         _check_overwriting(options, {source.file: f"the claim file {source.file}" for source in sources(model)})
         with Progress(options.command) as progress:
             answer: Answer = getattr(commands, options.command.replace("-", "_"))(model, options, progress)
@@ -66,13 +64,23 @@ def _run(options: Namespace) -> int:
             if options.plot and answer.status != INTERRUPTED:
                 save_figure(answer.figure(), options.plot)
         finally:
-            for message in dict.fromkeys(str(warning.message) for warning in caught):
+            for message in dict.fromkeys(messages):
                 tell(f"warning: {message}")
     if 0.5 < (target := getattr(options, "target", None) or 0) < 1:
         tell(f"hint: --target is the probability of ruin. For {100 * target:.10g}% survival, give {1 - target:.10g}")
     if answer.message:
         tell(answer.message)
     return answer.status
+
+
+def _loaded_for_good(path: str) -> RiskModel:
+    """Reading a model loads scipy. Searching its objects for garbage, then and at the exit, takes a tenth of a run."""
+    gc.disable()
+    try:
+        return load_model(path)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _deliver(table: Tabular, form: str | None, output: str | None) -> None:
