@@ -49,6 +49,10 @@ class Cuts:
         index = int(side == ABOVE)
         return self.anchors[index] + side * share * self.margins[index]
 
+    def suit(self, problem: Problem, laid_for: Problem) -> bool:
+        """Whether they can judge the ends of another problem. A slow power shows a wrong closure only over a long way."""
+        return problem.end == laid_for.end and (math.isfinite(problem.end) or problem.margin <= self.margins[1])
+
     def widened(self, left: bool = True, right: bool = True) -> "Cuts":
         """With the chosen cuts further out, as far as floats allow."""
         low, high = (

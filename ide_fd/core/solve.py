@@ -1,10 +1,13 @@
 """The one way from a problem to a result."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from ide_fd.core.controller import Controller, Effort
 from ide_fd.core.curve import Stats
-from ide_fd.core.differences.discretization import Differences
+from ide_fd.core.differences.discretization import ROUGH_NEIGHBOURS, Differences
+from ide_fd.core.estimate import Difference
 from ide_fd.core.panels.discretization import Panels
 from ide_fd.core.problem import Problem
 from ide_fd.core.refine import Round, refine
@@ -16,17 +19,24 @@ USUAL_EFFORT = Effort()
 
 
 class Relay:
-    """Solves like problems one after another, each from the grid on which the last one ended."""
+    """Solves like problems one after another, each from the grid of the last one if they share their kernels."""
 
     def __init__(self) -> None:
         self._last: Result | None = None
 
     def __call__(self, problem: Problem, tolerance: Tolerance, method: str, effort: Effort = USUAL_EFFORT) -> Result:
-        start = None if problem.steps else self._last  # a problem with steps has a grid laid for its waves
+        start = self._last
+        # A problem with steps has a grid laid for its waves.
+        if start and (problem.steps or _kernel_keys(problem) != _kernel_keys(start.problem)):
+            start = None
         self._last = solve_problem(problem, tolerance, method, effort, start)
         if start and self._last.shortfall:  # that grid may have suited only the last problem
             self._last = solve_problem(problem, tolerance, method, effort)
         return self._last
+
+
+def _kernel_keys(problem: Problem) -> tuple[int, list[Hashable]]:
+    return len(problem.components), [kernel.key for kernel in problem.kernels]
 
 
 def solve_problem(
@@ -47,6 +57,10 @@ def solve_problem(
             grid = start.grid.reused(problem) if start and start.grid and start.method == name else None
             grid = grid or (Differences if name == Differences.method else Panels).first(problem, tolerance, effort)
             grid, solution, estimate, steps = refine(grid, tolerance, controller := Controller[Round](effort))
+            if name == Differences.method and problem.is_rough and not problem.time:
+                # Their rules miss the steps of a kernel at random, so two grids may agree by chance.
+                witness = solve_problem(problem, tolerance, Panels.method, effort).solution
+                estimate = estimate.or_worse(Difference(solution, witness, tolerance).estimate(3, ROUGH_NEIGHBOURS))
         results.append(Result(solution, estimate, name, Stats(grid.unknowns, controller.rounds), steps, grid))
         if estimate.worst <= 1:
             break

@@ -19,6 +19,7 @@ T = TypeVar("T")
 Task: TypeAlias = Callable[[range], Iterable[T]]  # it gives a result for each index of a batch
 Row: TypeAlias = tuple[int, T | Exception]
 
+BATCHES = 8  # enough to keep a few workers busy, and few enough for the models of each to share much work
 LARGEST_BATCH = 50  # a batch of default solves then takes a fraction of a second, which is all that Ctrl-C loses
 MOST_DEATHS = 12  # of local workers in one run: each costs a second, and more point to a fault that will not pass
 WATCH = 0.5  # seconds between a worker's looks at its parent
@@ -52,8 +53,7 @@ class Workers:
 
         The batches depend on the count alone, and so do the results. Closing the generator withdraws what is left.
         """
-        # Batches grow as the root of the count: few enough to be cheap to send, and enough to keep all workers busy.
-        size = min(math.ceil(math.sqrt(count) / 2), LARGEST_BATCH)
+        size = min(math.ceil(count / BATCHES), LARGEST_BATCH)
         batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
         if self.executor is not None:
             futures: dict[Future[list[T]], range] = {}

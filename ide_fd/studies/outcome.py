@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import ModelError, collected_warnings, number
 from ide_fd.numerics.arrays import Array
@@ -47,16 +48,16 @@ class Question:
     method: str = "auto"
     near: float | None = None  # a guess at the target's capital, which is then found only to rtol and gets no error
 
-    def put_to(self, build: Callable[[], RiskModel]) -> Outcome:
-        """The outcome for the model that `build` makes, which may itself fail."""
+    def put_to(self, build: Callable[[], RiskModel], relay: Relay | None = None) -> Outcome:
+        """The outcome for the model that `build` makes, which may itself fail. Neighbours share a relay."""
         with one_thread, collected_warnings():  # the row will carry every doubt
             try:
-                return self._answer(build())
+                return self._answer(build(), relay)
             except Exception as error:
                 return Outcome.of_failure(error)
 
-    def _answer(self, model: RiskModel) -> Outcome:
-        solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method)
+    def _answer(self, model: RiskModel, relay: Relay | None) -> Outcome:
+        solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method, relay=relay)
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
         needed = error = math.nan
         doubts = doubts_of(model)

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, warn
 from ide_fd.numerics.arrays import Array
@@ -17,9 +18,11 @@ from ide_fd.quantities.ruin.solve import checked_horizon, checked_method
 from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import check_path, parameter_paths, with_parameters
 from ide_fd.studies.batches import Workers
+from ide_fd.studies.blas import one_thread
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question, checked_numbers, checked_target
 from ide_fd.studies.sweep_table import Sweep, trouble
 
+OF_LAWS = (".size.", ".waiting.", "reinsurance.")  # parts of the paths that change a kernel
 MOST_ROWS = 10_000_000  # a table of more would not fit in a few gigabytes
 
 
@@ -79,7 +82,8 @@ def sweep(
     outcomes: dict[int, Outcome] = {}
     try:
         with closing(workers.results(grid.solve, total)) as finished:
-            for index, outcome in finished:
+            for step, outcome in finished:
+                index = int(grid.route[step])
                 outcomes[index] = Outcome.of_failure(outcome) if isinstance(outcome, Exception) else outcome
                 if progress:
                     progress(len(outcomes), total)
@@ -100,13 +104,26 @@ class _Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.parameters.values()))
 
+    @cached_property
+    def route(self) -> Array:
+        """The models in the order of their solves: each beside the last, with the laws changing as seldom as can be."""
+        axes = np.argsort([not any(part in path for part in OF_LAWS) for path in self.parameters], kind="stable")
+        route = np.arange(math.prod(self.shape)).reshape(self.shape).transpose(axes)
+        rows = route.reshape(-1, route.shape[-1]).copy()
+        rows[1::2] = rows[1::2, ::-1]
+        return rows.ravel()
+
     def solve(self, batch: range) -> Iterator[Outcome]:
-        """The outcome of each model in turn. Models with neighbouring indices differ in the last parameter."""
-        for index in batch:
-            place = zip(self.parameters.items(), np.unravel_index(index, self.shape), strict=True)
-            changes = {path: float(values[i]) for (path, values), i in place}
-            question = replace(self.question, horizon=checked_horizon(changes.pop("horizon", self.question.horizon)))
-            yield question.put_to(partial(with_parameters, self.model, changes))
+        """The outcome of each model on a stretch of the route. Each starts from the grid and the kernels of the last."""
+        relay = Relay()
+        with one_thread:
+            for index in self.route[batch]:
+                place = zip(self.parameters.items(), np.unravel_index(index, self.shape), strict=True)
+                changes = {path: float(values[i]) for (path, values), i in place}
+                horizon = checked_horizon(changes.pop("horizon", self.question.horizon))
+                yield replace(self.question, horizon=horizon).put_to(
+                    partial(with_parameters, self.model, changes), relay
+                )
 
 
 def _table(grid: _Grid, outcomes: dict[int, Outcome]) -> Sweep:

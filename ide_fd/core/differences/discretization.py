@@ -107,8 +107,8 @@ class Differences:
         return Differences(self.problem, Layout.of(self.problem.end, spacing, cuts), density, self.most_points)
 
     def reused(self, problem: Problem) -> "Differences | None":
-        fits = problem.end == self.problem.end and np.isin(problem.breaks, self.problem.breaks).all()
-        return replace(self, problem=problem) if fits else None
+        is_covered = not problem.breaks.size or np.isin(problem.breaks, self.problem.breaks).all()
+        return replace(self, problem=problem) if is_covered and self.cuts.suit(problem, self.problem) else None
 
     def _grid(self, companion: bool) -> Grid:
         if companion not in self._grids:

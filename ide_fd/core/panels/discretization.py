@@ -91,7 +91,7 @@ class Panels:
         return replace(self, cuts=cuts, edges=edges, known=self.integrals.known)
 
     def reused(self, problem: Problem) -> "Panels | None":
-        if problem.end != self.problem.end:
+        if not self.cuts.suit(problem, self.problem):
             return None
         edges = out_to_cuts(problem, np.union1d(self.edges, problem.breaks), self.cuts)
         return replace(self, problem=problem, edges=edges, known=self.integrals.known)
