@@ -124,7 +124,7 @@ def fronts() -> list[tuple[str, ...]]:
 def narrow_penalties() -> list[tuple[str, str]]:
     """A penalty of 1 on a band of deficits. For exponential claims the deficit is exponential, and ψ(0) = 0.8."""
     model, rows = RiskModel(loading=0.25, claims=EXPONENTIAL), []
-    for width in (0.05, 0.01, 0.001):
+    for width in (0.01, 0.001, 0.0001):
         silent = 0
         for low in (starts := np.geomspace(0.1, 5, 10)):
             high = low * (1 + width)

@@ -50,7 +50,7 @@ class Cuts:
         return self.anchors[index] + side * share * self.margins[index]
 
     def suit(self, problem: Problem, laid_for: Problem) -> bool:
-        """Whether they can judge the ends of another problem. A slow power shows a wrong closure only over a long way."""
+        """Whether they can judge the ends of another problem. The closure of a slow power needs a wide margin."""
         return problem.end == laid_for.end and (math.isfinite(problem.end) or problem.margin <= self.margins[1])
 
     def widened(self, left: bool = True, right: bool = True) -> "Cuts":

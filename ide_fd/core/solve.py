@@ -1,6 +1,7 @@
 """The one way from a problem to a result."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ide_fd.core.tolerance import Tolerance
 
 DIRECT_METHODS = (Differences.method, Panels.method)
 USUAL_EFFORT = Effort()
+# On the grid of another problem. Refined panels keep most of their kernels' quadrature, and refined differences none.
+WARM_ROUNDS = {Differences.method: 1, Panels.method: 3}
 
 
 class Relay:
@@ -25,18 +28,21 @@ class Relay:
         self._last: Result | None = None
 
     def __call__(self, problem: Problem, tolerance: Tolerance, method: str, effort: Effort = USUAL_EFFORT) -> Result:
-        start = self._last
+        last = self._last
         # A problem with steps has a grid laid for its waves.
-        if start and (problem.steps or _kernel_keys(problem) != _kernel_keys(start.problem)):
-            start = None
-        self._last = solve_problem(problem, tolerance, method, effort, start)
-        if start and self._last.shortfall:  # that grid may have suited only the last problem
-            self._last = solve_problem(problem, tolerance, method, effort)
+        if last and not last.shortfall and not problem.steps and _kind(problem) == _kind(last.problem):
+            rounds = effort.rounds if problem.time else WARM_ROUNDS[last.method]
+            self._last = solve_problem(problem, tolerance, last.method, replace(effort, rounds=rounds), last)
+            if not self._last.shortfall:
+                return self._last
+        self._last = solve_problem(problem, tolerance, method, effort)
         return self._last
 
 
-def _kernel_keys(problem: Problem) -> tuple[int, list[Hashable]]:
-    return len(problem.components), [kernel.key for kernel in problem.kernels]
+def _kind(problem: Problem) -> Hashable:
+    """What problems must share to share a grid."""
+    cusps = problem.kinks[problem.strengths == 1]
+    return len(problem.components), tuple(kernel.key for kernel in problem.kernels), tuple(cusps)
 
 
 def solve_problem(

@@ -144,7 +144,7 @@ def _steps(penalty: Callable[[Array, Array], Array], scale: float, largest: floa
         def along(values: Array) -> Array:
             return np.nan_to_num(penalty(np.array(fixed), values), posinf=0, neginf=0)
 
-        seeds = scale * np.exp(np.arange(-7.01, 7, 0.05))  # for narrow bands; none lies a rounding from an octave
+        seeds = scale * np.exp(np.arange(-7.001, 7, 0.005))  # for narrow bands; none lies a rounding from an octave
         return Projection(along, seeds, (1e-9 * scale, largest), scale, POINTS).singular_points()
 
     first, second = singular(0.37 * scale), singular(1.61 * scale)

@@ -19,7 +19,7 @@ T = TypeVar("T")
 Task: TypeAlias = Callable[[range], Iterable[T]]  # it gives a result for each index of a batch
 Row: TypeAlias = tuple[int, T | Exception]
 
-BATCHES = 8  # enough to keep a few workers busy, and few enough for the models of each to share much work
+BATCHES = 10  # enough to keep a few workers busy, and few enough for the models of each to share much work
 LARGEST_BATCH = 50  # a batch of default solves then takes a fraction of a second, which is all that Ctrl-C loses
 MOST_DEATHS = 12  # of local workers in one run: each costs a second, and more point to a fault that will not pass
 WATCH = 0.5  # seconds between a worker's looks at its parent

@@ -57,7 +57,8 @@ class Question:
                 return Outcome.of_failure(error)
 
     def _answer(self, model: RiskModel, relay: Relay | None) -> Outcome:
-        solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method, relay=relay)
+        relay = None if self.horizon else relay  # a grid in time is laid along one model's own fronts
+        solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method, None, relay)
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
         needed = error = math.nan
         doubts = doubts_of(model)

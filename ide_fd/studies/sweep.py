@@ -114,7 +114,7 @@ class _Grid:
         return rows.ravel()
 
     def solve(self, batch: range) -> Iterator[Outcome]:
-        """The outcome of each model on a stretch of the route. Each starts from the grid and the kernels of the last."""
+        """The outcome of each model on a stretch of the route. Each starts from the grid and kernels of the last."""
         relay = Relay()
         with one_thread:
             for index in self.route[batch]:
