@@ -59,7 +59,8 @@ class Controller(Generic[RoundT]):
         # An unresolved solution may need many rounds before its error falls, so it gets them while they are cheap.
         is_futile = is_near_round_off(estimate) or sum(self._idle) > IDLE_WORK * self.effort.work
         is_dear = estimate.fails_only_at_zeros and sum(self._idle) > IDLE_WORK_AT_ZEROS * self.effort.work
-        return estimate.worst <= 1 or is_dear or (len(self._idle) >= PATIENCE and is_futile)
+        has_broken_down = estimate.largest_of_grid >= NO_DIGIT and self.best.estimate.has_digits
+        return estimate.worst <= 1 or is_dear or has_broken_down or (len(self._idle) >= PATIENCE and is_futile)
 
     def affords(self, work: float) -> bool:
         """Whether there may be another round, which takes this work."""

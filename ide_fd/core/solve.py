@@ -63,7 +63,7 @@ def solve_problem(
             grid = start.grid.reused(problem) if start and start.grid and start.method == name else None
             grid = grid or (Differences if name == Differences.method else Panels).first(problem, tolerance, effort)
             grid, solution, estimate, steps = refine(grid, tolerance, controller := Controller[Round](effort))
-            if name == Differences.method and problem.is_rough and not problem.time:
+            if name == Differences.method and any(k.breaks.size for k in problem.kernels) and not problem.time:
                 # Their rules miss the steps of a kernel at random, so two grids may agree by chance.
                 witness = solve_problem(problem, tolerance, Panels.method, effort).solution
                 estimate = estimate.or_worse(Difference(solution, witness, tolerance).estimate(3, ROUGH_NEIGHBOURS))

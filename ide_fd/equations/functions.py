@@ -11,6 +11,9 @@ from ide_fd.equations.equation import Term
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function, Scalar
 
+# A formula like s² − x² has six digits left at the first. The residual takes the second, and so shows what that costs.
+SINGULAR_LAGS = 2.0**-32, 2.0**-36
+
 
 @dataclass(frozen=True, eq=False)
 class Checked:
@@ -20,6 +23,7 @@ class Checked:
     term: Term
     arguments: str = "x"
     start: float = 0.0  # it is added to each point
+    end: float = math.inf
     factor: Scalar = 1.0
     strict: bool = True
     may_be_complex: bool = False
@@ -31,14 +35,17 @@ class Checked:
             at = np.flatnonzero(~np.isfinite(values))[0]
             place = ", ".join(f"{self.start + np.broadcast_to(part, values.shape).flat[at]:.6g}" for part in points)
             raise ModelError(
-                f"{self.name}({self.arguments}) is {values.flat[at]} at {self.arguments} = {place}: write it so that "
+                f"{self.name}({self.arguments}) is not finite at {self.arguments} = {place}: write it so that "
                 "it stays finite inside the interval, however far out or near an end"
             )
         return values
 
     def unchecked(self, *points: Array) -> Array:
-        if self.start:  # a point beside the start must not be rounded onto it
-            points = tuple(np.maximum(self.start + part, np.nextafter(self.start, np.inf)) for part in points)
+        if self.start or self.end < math.inf:  # a point beside an end must not be rounded onto it
+            first = math.nextafter(self.start, math.inf) if self.start else 0
+            points = tuple(
+                np.minimum(np.maximum(self.start + x, first), math.nextafter(self.end, -math.inf)) for x in points
+            )
         arrays = np.broadcast_arrays(*points)
         size = arrays[0].size
         try:
@@ -77,22 +84,35 @@ class General:
     kernel: Checked  # of the user's own x and s
     side: Side
     start: float
+    end: float
     singularity: float = 0.0
+    least_lag: float = SINGULAR_LAGS[0]  # as a share of x: nearer to a singularity, K is taken for a power of the lag
     profile: "Profile | None" = None
     known_until: float = math.inf  # further from the start, K is too blurred by rounding to differ from k
 
     def __call__(self, x: Array, lag: Array, s: Array) -> Array:
-        # Take the kernel at the nearest lag that floats allow, and follow its singularity from there.
-        x, s, first = self.start + x, self.start + s, np.nextafter(self.start, np.inf) if self.start else TINY
-        nearest = x + self.side * 2 * np.abs(np.spacing(x))
-        s = np.maximum(np.minimum(s, nearest) if self.side == BELOW else np.maximum(s, nearest), first)
+        x, s = self.start + x, self.start + s
+        least = self.least_lag * np.abs(x) if self.singularity and not self.profile else 0
+        least = np.maximum(least, 2 * np.abs(np.spacing(x)))
+        s = self._inside(np.minimum(s, x - least) if self.side == BELOW else np.maximum(s, x + least))
         values = self.kernel.unchecked(x, s)
         if self.profile:
             believed = self.profile.unchecked(np.abs(s - x))
             values = np.where(np.isfinite(values) & (x - self.start < self.known_until), values - believed, 0)
-        if self.singularity:
-            values = values * (np.abs(s - x) / np.maximum(lag, TINY)) ** self.singularity
+        if self.singularity:  # follow it from the lag that the kernel has seen to the true one
+            values = values * (np.abs(s - x) / np.maximum(lag, TINY)) ** self._power(x, least)
         return values + self.profile.unchecked(lag) if self.profile else values
+
+    def _inside(self, s: Array) -> Array:
+        s = np.maximum(s, math.nextafter(self.start, math.inf) if self.start else TINY)
+        return s if self.side == BELOW or self.singularity else np.minimum(s, math.nextafter(self.end, -math.inf))
+
+    def _power(self, x: Array, least: Array) -> Array:
+        """That of the singularity at each x."""
+        near, far = (self._inside(x + self.side * multiple * least) for multiple in (1, 16))
+        fall = np.log(np.abs(self.kernel.unchecked(x, near) / self.kernel.unchecked(x, far)))
+        power = fall / np.log(np.abs((far - x) / (near - x)))
+        return np.where((power >= 0) & (power < 1), power, self.singularity)
 
 
 @dataclass(frozen=True, eq=False)

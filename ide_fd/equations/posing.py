@@ -6,7 +6,7 @@ there.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
@@ -31,6 +31,7 @@ TRIAL = Effort(unknowns=700, rounds=12)  # for each component
 ROUGHLY = Tolerance(1e-3, 1e-3)
 ROUNDING = 4e-15  # relative, of the matrix: the same in a solution and its companion, so their difference misses it
 SINGULAR = 1e8  # an answer so large, to a source of size 1, that does not settle as the panels are refined
+PROBE_WORK = 1e8  # a system of some 3,000 unknowns
 MOST_CHOICES = 6  # of conditions, where there are more than the equation takes
 
 
@@ -47,25 +48,37 @@ class _Posing:
         self.vanishing = [] if self.is_finite else self._vanishing()
 
     def solve(self) -> Result:
-        kept, result = (self._by_counting() if self.is_regular else None) or self._by_trying()
+        needed = sum(map(self.terms.order, range(self.terms.size)))
+        # Those on a component with no derivative come last, and before them those on the right.
+        ranked = sorted(self.given, key=lambda own: (not self.terms.order(own.place[0]), own.place[1]))
+        if self.is_regular and self.is_finite:
+            kept, result = self._by_counting(ranked, needed)
+        elif self.is_regular and marching_side(self.terms, ranked[:needed]):
+            kept, result = self._by_marching(ranked[:needed])
+        else:
+            kept, result = self._by_trying()
         refusals.check_found(self.terms, result, [own.place[0] for own in self.vanishing])
+        is_unique = self.is_regular and (self.is_finite or bool(marching_side(self.terms, kept)))
         for condition in self.given:
             if condition not in kept or not (self.terms.order(condition.place[0]) or result.problem.ties):
-                refusals.check_met(
-                    condition, result, is_initial=self.is_regular and bool(marching_side(self.terms, self.given))
-                )
+                refusals.check_met(condition, result, is_unique)
         return result
 
-    def _by_counting(self) -> tuple[list[Condition], Result] | None:
-        """As many of the conditions as the orders add up to, and the solution; on the half-line, initial values."""
-        terms, needed = self.terms, sum(map(self.terms.order, range(self.terms.size)))
-        # Those on a component with no derivative come last, and before them those on the right.
-        given = sorted(self.given, key=lambda own: (not terms.order(own.place[0]), own.place[1]))
-        if not self.is_finite:
-            if marching_side(terms, given[:needed]) is None:
-                return None
-            result = self._solved(given[:needed])
-            return (given[:needed], result) if not result.shortfall or len(given) == needed == 0 else None
+    def _by_marching(self, initial: list[Condition]) -> tuple[list[Condition], Result]:
+        """From initial values on the half-line. If rounding sets off a growing solution, y comes from infinity."""
+        result = self._solved(initial)
+        if result.shortfall and (initial != self.given or not refusals.has_digits(result)):
+            other = self._solved(self.given) if initial != self.given else result
+            kept, other = (other.shortfall and self._with_fewer([initial])) or (self.given, other)
+            if not other.shortfall and all(
+                refusals.is_met(own, other, strictly=True) for own in initial if own not in kept
+            ):
+                return kept, other
+        return initial, result
+
+    def _by_counting(self, given: list[Condition], needed: int) -> tuple[list[Condition], Result]:
+        """As many of the conditions as the orders add up to, and the solution."""
+        terms = self.terms
         if len(given) < needed:
             raise refusals.too_few(terms, needed)
         found: list[tuple[list[Condition], Result]] = []
@@ -89,9 +102,13 @@ class _Posing:
         kept, result = self.given, self._solved(self.given)
         if result.shortfall:
             kept, result = self._with_fewer() or (kept, result)
-        for place in self._free_places():
-            if self._responds(place, kept):
-                raise refusals.many_solutions(self.terms, place)
+        free = [place for place in self._free_places() if self._responds(place, kept)]
+        dropped = [own for own in self.given if own not in kept]
+        if len(free) > len(dropped):
+            raise refusals.many_solutions(self.terms, free[0])
+        if free:  # a condition that its own end has no use for may choose among the solutions
+            lent = [own._replace(lent_to=place) for own, place in zip(dropped, free, strict=False)]
+            kept, result = kept + dropped[: len(free)], self._solved(kept + lent)
         return kept, _losing(result, lost)
 
     def _solved(self, kept: list[Condition]) -> Result:
@@ -106,11 +123,11 @@ class _Posing:
                 if may_need and all(own.place != (j, side) for own in self.given):
                     yield j, side
 
-    def _with_fewer(self) -> tuple[list[Condition], Result] | None:
+    def _with_fewer(self, failed: Sequence[list[Condition]] = ()) -> tuple[list[Condition], Result] | None:
         """A condition that the equation does not admit leaves a layer that no panel resolves, so try without it."""
         sides = [[own for own in self.given if own.place[1] == side] for side in (BELOW, ABOVE)]
         fewer = (list(some) for count in reversed(range(len(self.given))) for some in combinations(self.given, count))
-        tried = [self.given]
+        tried = [self.given, *failed]
         for kept in [*sides, *islice(fewer, MOST_CHOICES), []]:
             if kept not in tried and not any(self._responds(own.place, kept) for own in self.given if own not in kept):
                 result = self._solved(kept)
@@ -149,18 +166,10 @@ class _Posing:
     def _swells(self, problem: Problem) -> bool:
         sizes = []
         for length in problem.scales.max() * np.array([10, 300]):
+            within = problem.kinks < length
+            shorter = replace(problem, end=length, kinks=problem.kinks[within], strengths=problem.strengths[within])
             try:
-                sizes.append(
-                    _tried(
-                        replace(
-                            problem,
-                            end=length,
-                            kinks=problem.kinks[problem.kinks < length],
-                            strengths=problem.strengths[problem.kinks < length],
-                        ),
-                        rounds=4,
-                    ).estimate.size
-                )
+                sizes.append(_tried(shorter, rounds=4).estimate.size)
             except ModelError:  # a coefficient overflows that far out
                 return False
             if sizes[-1] < 1.1:
@@ -170,30 +179,21 @@ class _Posing:
     def _amplification(self, kept: list[Condition]) -> float:
         """The size of the answer to a source of no special shape. At an eigenvalue it is enormous, if there is one."""
         problem = self._homogeneous(kept)
-        length = min(problem.scales.max(), problem.end)
-        components = (
-            replace(
-                own,
-                source=_Bump(
-                    length / math.sqrt(1 + i), sum(_size(part, length) for part in (own, *own.couplings.values()))
-                ),
-            )
-            for i, own in enumerate(problem.components)
-        )
+        if refusals.is_first_kind(problem):  # it magnifies without bound, though it may have one solution
+            return 0.0
         marks, effort = first_panels(self.terms, None)
-        probe = replace(problem, components=tuple(components), marks=marks if marks.size else problem.marks)
-        result = (
-            solve_problem(probe, ROUGHLY, "volterra", replace(effort, rounds=1))
-            if self.is_finite
-            else _tried(probe, rounds=3)
-        )
+        probe = replace(_with_bumps(problem), marks=marks if marks.size else problem.marks)
+        if self.is_finite:
+            result = solve_problem(probe, ROUGHLY, "volterra", replace(effort, rounds=1))
+        else:
+            result = _tried(probe, rounds=3)
         size = result.estimate.size if result.estimate.largest_of_grid < NO_DIGIT else math.inf
         if result.shortfall and self.is_finite and math.isfinite(size):
-            result = solve_problem(probe, ROUGHLY, "volterra", replace(effort, work=effort.work / 30), start=result)
-        if not result.shortfall:
-            return result.estimate.size
+            result = solve_problem(probe, ROUGHLY, "volterra", replace(effort, work=PROBE_WORK), start=result)
+        if not result.shortfall or result.estimate.fails_only_at_zeros:
+            return result.estimate.size * (self.terms.stated_size == 1)  # in a system that size depends on the units
         if max(size, result.estimate.size) > SINGULAR and (self.is_finite or not (math.isinf(size) or _grows(result))):
-            raise refusals.singular()
+            raise refusals.singular(self.is_regular and self.is_finite)
         return 0.0
 
     def _vanishing(self) -> list[Condition]:
@@ -218,6 +218,15 @@ class _Bump:
 
     def __call__(self, x: Array) -> Array:
         return np.asarray(self.height * (x / self.length) ** 2 * np.exp(-2.3 * x / self.length))
+
+
+def _with_bumps(problem: Problem) -> Problem:
+    """With a source in each equation to which the answer would be about 1, if nothing cancelled."""
+    length, components = min(problem.scales.max(), problem.end), []
+    for i, own in enumerate(problem.components):
+        height = sum(_size(operator, length) for operator in (own, *own.couplings.values()))
+        components.append(replace(own, source=_Bump(length / math.sqrt(1 + i), height)))
+    return replace(problem, components=tuple(components))
 
 
 def _tried(problem: Problem, rounds: int = TRIAL.rounds) -> Result:

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ide_fd.core.problem import ABOVE, BELOW, Place
+from ide_fd.core.problem import ABOVE, BELOW, Place, Problem
 from ide_fd.core.result import Result
 from ide_fd.core.tolerance import Status
 from ide_fd.equations.terms import Condition, Terms
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Array, Scalar
 
 USELESS = 0.1  # of the size of y: with a larger error a result is refused, and not returned with a warning
 LAST_DECADE = 1e-3  # of an integral to infinity: with more in the last decade before the cut, it has not converged
+STRICTLY = 1e-10  # of the size of y
 SLOPE_SLACK = 1e4  # y′ may err this many times more than y
 
 
@@ -38,11 +40,16 @@ def all_decay() -> ModelError:
     )
 
 
-def singular() -> ModelError:
+def singular(is_established: bool) -> ModelError:
+    seen = "it magnifies a source more than 1e8 times, and that answer does not settle as the panels are refined"
+    if is_established:
+        return ModelError(
+            f"the system is singular or nearly singular: {seen}. At an eigenvalue there is no solution or many, so "
+            "change a condition or a coefficient"
+        )
     return ModelError(
-        "the system is singular or nearly singular: it magnifies a source more than 1e8 times, and that answer "
-        "does not settle as the panels are refined. At an eigenvalue there is no solution or many, so change a "
-        "condition or a coefficient"
+        f"no solution was found, though there may be one: the linear system on the panels is singular, for {seen}. "
+        "That happens at an eigenvalue, and where the conditions do not suit a singular point or infinity"
     )
 
 
@@ -53,17 +60,33 @@ def diverges(condition: Condition) -> ModelError:
     )
 
 
+def is_first_kind(problem: Problem) -> bool:
+    """Whether some equation has y only under integrals."""
+    return any(
+        not any(part.has_derivatives or part.d0 for part in (own, *own.couplings.values()))
+        for own in problem.components
+    )
+
+
+def has_digits(result: Result) -> bool:
+    return not result.shortfall or result.estimate.largest_error < USELESS * result.estimate.size
+
+
 def check_found(terms: Terms, result: Result, vanishing: Sequence[int]) -> None:
     """Refuse a result that has no digit, or that leaves an integral to infinity unsettled."""
-    estimate, shortfall = result.estimate, result.shortfall
+    shortfall = result.shortfall
     unsettled = any(_is_unsettled(result, index) for index in vanishing)
-    if not unsettled and (not shortfall or estimate.largest_error < USELESS * estimate.size):
+    if not unsettled and has_digits(result):
         return
     outcome = "the integral of above had not settled where the panels end"
     if shortfall and not unsettled:
         outcome = f"the estimated error stayed as large as y itself, most of all near x = {shortfall.place:.4g}"
-        outcome = "the values were not finite" if shortfall.status is Status.NOT_FINITE else outcome
-    if any(not (own.has_derivatives or own.d0) for own in result.problem.components):
+        outcome = (
+            "the values were not finite, as when y or a kernel overflows"
+            if shortfall.status is Status.NOT_FINITE
+            else outcome
+        )
+    if is_first_kind(result.problem):
         advice = "An equation of the first kind, with y only under integrals, is ill-posed: differentiate it once"
     elif vanishing:
         advice = "The kernel above is not integrable. If its integral diverges or settles slowly, give a finite end"
@@ -85,24 +108,37 @@ def _is_unsettled(result: Result, index: int) -> bool:
     return not parts[x > y.edges[-1] / 10].sum() <= LAST_DECADE * parts.sum()
 
 
-def check_met(condition: Condition, result: Result, is_initial: bool) -> None:
+def is_met(condition: Condition, result: Result, strictly: bool = False) -> bool:
+    """Whether a result meets a condition within its tolerance or, `strictly`, within little more than rounding."""
+    found, y, error = _at_end(condition, result)
+    allowed = STRICTLY * result.estimate.size if strictly else error + result.estimate.tolerance.allowed(y)
+    return bool(
+        abs(found - condition.end.value) <= 2 * (abs(condition.end.a) + SLOPE_SLACK * abs(condition.end.b)) * allowed
+    )
+
+
+def check_met(condition: Condition, result: Result, is_unique: bool) -> None:
     """Refuse a condition that the solve had no use for, if the solution misses it.
 
-    is_initial: whether the conditions are initial values, which contradict no equation.
+    is_unique: whether theory says that the other conditions leave no other solution.
     """
+    if is_met(condition, result):
+        return
+    asked, found = f"{condition.name} asks for {condition.end.value:.9g}", f"{_at_end(condition, result)[0]:.9g}"
+    if is_unique:
+        raise ModelError(
+            f"the conditions contradict the equation: {asked}, but the only solution that meets the rest gives "
+            f"{found} there. Change that condition, or give None in its place"
+        )
+    endless = ", or a finite end if y grows, oscillates or settles very slowly" * math.isinf(result.problem.end)
+    raise ModelError(
+        f"no solution was found that meets all conditions: {asked}, and the one that was found without that gives "
+        f"{found} there. If that condition contradicts the equation, give None in its place{endless}"
+    )
+
+
+def _at_end(condition: Condition, result: Result) -> tuple[Scalar, Array, Array]:
+    """The left side of a condition, and y and its error at that end."""
     (index, side), end, problem = condition.place, condition.end, result.problem
     y, x = result.curves[index], problem.origin + np.array([0 if side == BELOW else problem.end])
-    found = (end.a * y(x) + end.b * y.derivative(x))[0]
-    slack = (abs(end.a) + SLOPE_SLACK * abs(end.b)) * 2 * (y.error(x) + result.estimate.tolerance.allowed(y(x)))[0]
-    if abs(found - end.value) > slack:
-        if is_initial:
-            raise ModelError(
-                f"y does not settle to a limit from these initial values: {condition.name} asks for {end.value:.9g}, "
-                f"and the only solution that settles gives {found:.9g} there. Give a finite end"
-            )
-        endless = ", or a finite end if y grows, oscillates or settles very slowly" * math.isinf(problem.end)
-        raise ModelError(
-            f"the conditions contradict the equation: {condition.name} asks for {end.value:.9g}, but the only "
-            f"solution that {'settles' if endless else 'meets the rest'} gives {found:.9g} there. "
-            f"Change that condition, or give None in its place{endless}"
-        )
+    return (end.a * y(x) + end.b * y.derivative(x))[0], y(x)[0], y.error(x)[0]

@@ -14,6 +14,7 @@ from ide_fd.numerics.arrays import Array
 DIP = 1e-3  # of the leading determinant near a point: a lower value there may hide a zero between the probes
 BLOW_UP = 100  # of a coefficient over the last four decades before an end: less is an integrable singularity
 GROWTH_PER_PANEL = 4.0  # in log y: sixteen terms follow that to round-off, and so do not damp it
+FADED = 24.0  # in log y: from 1 to below the default atol
 FIRST_SHARE = 0.95  # of the effort's unknowns, which the first panels may take
 
 # Most equations are smooth, and the tolerance is atol at each zero of y, so a high degree pays. At 1e-10, a wave takes
@@ -57,10 +58,19 @@ def marching_side(terms: Terms, conditions: Sequence[Condition]) -> Side | None:
     """The end from which a regular equation can be marched, if these are its initial values. It has one solution."""
     wanted = sorted(j for j in range(terms.size) for _ in range(terms.order(j)))
     for side in SIDES if math.isfinite(terms.length) else (BELOW,):
-        values = sorted(own.place[0] for own in conditions if own.place[1] == side and not own.end.b)
+        values = sorted(own.place[0] for own in conditions if own.place[1] == side and _gives_value(terms, own))
         if values == wanted and len(values) == len(conditions) and all(k.side == side for _, _, k in terms.kernels):
             return side
     return None
+
+
+def _gives_value(terms: Terms, condition: Condition) -> bool:
+    """Whether a condition fixes y at its end. One on y′ does so through a single equation of the first order."""
+    if not condition.end.b:
+        return True
+    x = probes(terms.length)[[0 if condition.place[1] == BELOW else -1]]
+    on_value, on_slope = condition.end.a * terms.values(1, x), condition.end.b * terms.values(0, x)
+    return terms.size == 1 and not np.allclose(on_value, on_slope, rtol=1e-6, atol=0)
 
 
 def first_panels(terms: Terms, side: Side | None) -> tuple[Array, Effort]:
@@ -69,14 +79,19 @@ def first_panels(terms: Terms, side: Side | None) -> tuple[Array, Effort]:
     A long panel damps what should grow, which goes unseen while y is below atol. So does an error in a decay before.
     """
     x = probes(terms.length)[:: 1 if terms.size == 1 else 4]
-    if math.isinf(terms.length) or (rates := _rates(terms, x)) is None:
+    if (math.isinf(terms.length) and not side) or (rates := _rates(terms, x)) is None:
         return np.empty(0), EFFORT
-    widths, turning = np.gradient(x), np.abs(rates.imag).max(axis=1) / (2 * np.pi)
+    widths, growth = np.gradient(x), (-side * rates.real).max(axis=1) if side else np.zeros(len(x))
+    if math.isinf(terms.length):  # only as far as the fastest solution takes to die away for good
+        height = np.cumsum(growth * widths)
+        is_alive = (growth >= 0) | (height > -FADED)
+        widths = widths * (np.arange(len(x)) <= np.flatnonzero(is_alive).max(initial=0)) * ~is_alive[-1]
+    turning = np.abs(rates.imag).max(axis=1) / (2 * np.pi)
     effort, waves_per_panel = (
         (WAVY_EFFORT, WAVES_PER_PANEL[1]) if turning @ widths > MANY_WAVES else (EFFORT, WAVES_PER_PANEL[0])
     )
     density = turning / waves_per_panel
-    if side and np.maximum(growth := (-side * rates.real).max(axis=1), 0) @ widths > GROWTH_PER_PANEL:
+    if np.maximum(growth, 0) @ widths > GROWTH_PER_PANEL:
         density = np.maximum(density, np.abs(growth) / GROWTH_PER_PANEL)
     index = np.cumsum(density * widths)
     count = min(math.ceil(index[-1]), int(FIRST_SHARE * effort.unknowns / (effort.terms + 1) / terms.size))

@@ -49,11 +49,10 @@ def kernel_of(name: str, side: Side, term: Term | Convolution, start: float, len
         checked, pairs = Checked(name, term, "x, s", may_be_complex=True), np.triu_indices(len(x), 1)
         checked(*(start + x[pairs[1]], start + x[pairs[0]])[::-side])
         profile = Profile(checked, side) if _seems_convolution(checked, side, start, length) else None
-        kernel = Kernel(side, General(checked, side, start, profile=profile), 0, convolution=False)
+        kernel = Kernel(side, General(checked, side, start, start + length, profile=profile), 0, convolution=False)
 
-    near = 2.0 ** np.array([-500, -250] if is_by_lag(kernel) else [-48, -44]) * 2.0 ** round(
-        np.log2(abs(start) + x[-3])
-    )
+    near = 2.0 ** np.array([-500, -250] if is_by_lag(kernel) else [-32, -28])
+    near *= 2.0 ** round(np.log2(abs(start) + x[-3]))
     values = np.abs(guessed(kernel)(np.full(2, x[-3]), near))
     singularity = float(np.nan_to_num(np.log(values[0] / values[1]) / np.log(near[1] / near[0]), posinf=0))
     if singularity > 0.999:
@@ -102,7 +101,7 @@ def scales(
     orders: each coefficient, after the order of its derivative.
     others: the sources.
     """
-    x = probes(length)
+    x = probes(length)[:: 1 if math.isinf(length) else 3]
     profiles = [along(kernel, RAYS[1] if not kernel.convolution else 1, math.inf, x) for kernel in kernels]
     sizes = [term(x) / x**order for order, term in orders] + [x * profile for profile in profiles]
     found = _turns(x, np.abs(sizes))

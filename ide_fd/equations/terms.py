@@ -27,7 +27,7 @@ from ide_fd.core.problem import (
 )
 from ide_fd.equations import survey
 from ide_fd.equations.equation import COEFFICIENTS, KERNELS, Equation, Initial, Robin, entries, lists
-from ide_fd.equations.functions import Checked, General, OfLag
+from ide_fd.equations.functions import SINGULAR_LAGS, Checked, General, OfLag
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function, Scalar
 
@@ -46,6 +46,7 @@ class Condition(NamedTuple):
     name: str
     place: Place
     end: End
+    lent_to: Place | None = None  # the end for whose missing condition it stands
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Terms:
     """The terms and conditions of an equation, checked and surveyed. x is the distance from its start."""
 
     def __init__(self, equation: Equation) -> None:
-        self.start, self.length = equation.start, equation.end - equation.start
+        self.start, self.end, self.length = equation.start, equation.end, equation.end - equation.start
         self.size = self.stated_size = len(entries(equation, "source"))
         self.is_system, self.is_complex = bool(lists(equation)), False
         self.coefficients = [
@@ -88,8 +89,9 @@ class Terms:
         for side, argument in zip(SIDES, ("left", "right"), strict=True):
             for (j, _), (name, condition) in entries(equation, argument).items():
                 self._add_condition(name, (j, side), condition)
-        x = survey.ordinary(self.length)
-        self.is_complex |= any(np.iscomplexobj(kernel(x, x / 1e3)) for _, _, kernel in self.kernels)
+        x = survey.probes(self.length)[::10]
+        rays = (survey.along(_lenient_kernel(k), survey.RAYS[-1], self.length, x) for _, _, k in self.kernels)
+        self.is_complex |= any(map(np.iscomplexobj, rays))
         self._survey()
 
     def order(self, index: int) -> int:
@@ -109,10 +111,10 @@ class Terms:
 
     def problem(self, conditions: Sequence[Condition], version: Version = "quick") -> Problem:
         """The problem with these conditions, and with the signs of a generator that takes its data from them."""
-        ends = {condition.place: condition.end for condition in conditions}
-        ties = self._ties(ends)
+        ends = {own.place: own.end for own in conditions if not own.lent_to}
+        ties = tuple(Tie(own.place, own.end, own.lent_to) for own in conditions if own.lent_to) or self._ties(ends)
         for tie in ties:
-            del ends[tie.place]
+            ends.pop(tie.place, None)
         fed = {*ends, *(tie.lacking for tie in ties)}
         components = []
         for i in range(self.size):
@@ -144,7 +146,7 @@ class Terms:
         if not callable(term):
             self.is_complex |= np.iscomplexobj(term)
             return Uniform(_scalar(term)), False
-        function = Checked(name, term, start=self.start, may_be_complex=True)
+        function = Checked(name, term, start=self.start, end=self.end, may_be_complex=True)
         values = np.append(function(survey.ordinary(self.length)), function.unchecked(survey.probes(self.length)))
         self.is_complex |= np.iscomplexobj(values)
         return function, not values.any()
@@ -285,4 +287,6 @@ def _lenient(function: Checked | Uniform) -> Function:
 
 
 def _lenient_kernel(kernel: Kernel) -> Kernel:
+    if isinstance(kernel.function, General):
+        return replace(kernel, function=replace(kernel.function, least_lag=SINGULAR_LAGS[1]))
     return replace(kernel, function=getattr(kernel.function, "unchecked", kernel.function))

@@ -7,7 +7,7 @@ import pytest
 from random_equations import random_case
 from scipy import special
 
-from ide_fd import AccuracyWarning, Convolution, Dirichlet, Equation, Initial, ModelError, Robin, solve_ide
+from ide_fd import AccuracyWarning, Convolution, Dirichlet, Equation, Initial, Limit, ModelError, Robin, solve_ide
 from ide_fd.equations import survey
 
 
@@ -91,6 +91,46 @@ HARD = {
         lambda x: np.exp(np.expm1(-x)),
         (0, 100),
     ),
+    "a short kernel on a long interval": (
+        Equation(d0=1, below=Convolution(lambda lag: 0.5 * np.exp(-lag)), source=1, end=1e5),
+        lambda x: (2 + np.exp(-1.5 * x)) / 3,
+        (0, 20),
+    ),
+    "the same at the right end": (
+        Equation(d0=1, above=lambda x, s: 0.5 * np.exp(x - s), source=1, end=1e6),
+        lambda x: (2 + np.exp(1.5 * (x - 1e6))) / 3,
+        (1e6 - 20, 1e6),
+    ),
+    "growth after a decay, on the half-line": (
+        Equation(d1=1, d0=lambda x: (x - 6) * (x - 18), left=Dirichlet(1)),
+        lambda x: np.exp(-x * (x - 18) ** 2 / 3),
+        (0, 30),
+    ),
+    "Abel's transform": (
+        Equation(d0=1, above=lambda x, s: s / np.sqrt(s * s - x * x), source=lambda x: 1 + np.sqrt(1 - x * x), end=1),
+        np.ones_like,
+        (0, 1),
+    ),
+    "a power that varies": (
+        Equation(
+            d0=1,
+            below=lambda x, s: (x - s) ** (-0.3 - 0.5 * x),
+            source=lambda x: 1 + x ** (0.7 - 0.5 * x) / (0.7 - 0.5 * x),
+            end=1,
+        ),
+        np.ones_like,
+        (0, 1),
+    ),
+    "a source that is singular at the end": (
+        Equation(d1=1, source=lambda x: -np.log(1 - x), left=Dirichlet(0), end=1),
+        lambda x: x + special.xlogy(1 - x, 1 - x),
+        (0, 1),
+    ),
+    "a limit that chooses another component's start": (
+        Equation(d1=1, d0=[[0, -1], [0, 1]], left=[Dirichlet(0), None], right=[Limit(1), None]),
+        lambda x: np.array([1 - np.exp(-x), np.exp(-x)]),
+        (0, 30),
+    ),
     "Bessel from its singular point": (
         Equation(d2=lambda x: x, d1=1, d0=lambda x: x, left=Initial(1, slope=0), end=20),
         special.j0,
@@ -147,6 +187,9 @@ def test_a_source_that_hides_within_a_rounding_of_the_start_warns():
     [
         ({"d2": 1, "source": 1, "left": Robin(0, 1, 0), "right": Robin(0, 1, 0), "end": 1}, "singular"),
         ({"d0": lambda x: x - 0.5, "source": 1, "end": 1}, "no solution was found.*rounds.*unknowns|singular"),
+        ({"d2": 1, "d0": -1, "left": Initial(1, slope=-1 + 1e-7)}, "no solution was found.*finite end"),
+        ({"d1": 1, "d0": -1, "left": Dirichlet(1e-12)}, "no solution was found.*finite end"),
+        ({"below": lambda x, s: x - s, "source": lambda x: x, "end": 1}, "no solution was found.*first kind"),
         ({"d0": 1, "below": Convolution(lambda lag: lag**-1.5), "end": 1}, "diverges"),
     ],
 )

@@ -31,7 +31,7 @@ FEATURE_ERROR = 1e-6  # what the spacing of a problem's features is meant for
 ERROR_RANGE = (1e-13, 1e-5)  # the errors that a first grid is laid for: from round-off to where the order sets in
 DENSIFYING = 1.15  # of the whole grid in each round, for errors that the indicators misplace: it gains a factor 4
 FEWEST_POINTS = 40
-BREAK_STEP = 1e-8  # in t, at a break: the root of the rounding, where the step and the rounding of y′ cost the same
+BREAK_STEP = 3e-9  # in t, at a break: near the root of the rounding, where the step and the rounding of y′ cost alike
 
 
 @dataclass
@@ -79,7 +79,8 @@ class Differences:
         assembly = Assembly(self.problem, self._grid(companion), HIGHEST_ORDER, Quadrature(gauss_points))
         system = assembly.system()
         z = system.solve(self.problem.time, steps)
-        if companion and not self.problem.time:  # all grids round their stencils alike, which a small loading magnifies
+        # All grids round their stencils alike, which a small loading magnifies. Kinks hide that, and so do time steps.
+        if companion and not (self.problem.time or self.problem.is_rough):
             z = z + system.inverse(system.rounding(z))
         return Interpolant.components(assembly, z)
 

@@ -25,7 +25,7 @@ def local_errors(difference: Difference) -> Array:
     for own, gaps in zip(difference.solution, difference.difference, strict=True):
         assert isinstance(own, Piecewise)
         carried = gaps[:, :1] * (1 - own.probes) + gaps[:, -1:] * own.probes
-        errors.append(np.abs(gaps - carried * own.component.has_derivatives).max(axis=1))
+        errors.append(np.abs(gaps - carried).max(axis=1))
     return np.asarray(errors * _weights(difference))
 
 

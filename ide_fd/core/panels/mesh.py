@@ -34,7 +34,7 @@ STRONG = 0.1  # of the strongest kink in a panel
 TOWARD_A_LAYER = 0.15  # the classical ratio for grading toward a singularity (Gui and Babuška, 1986)
 LEVEL = 1.5  # log of the gain from each level of grading: that of a singularity like x^0.8
 SLOW_FALL = 0.4  # of the Legendre coefficients over two degrees, below which a panel counts as smooth
-ONE_SIDED = 3  # times larger at one edge than at the other: the highest terms then point to that edge
+ONE_SIDED = 2.5  # times larger at one edge than at the other: the highest terms then point to that edge
 
 
 def first_edges(problem: Problem, cuts: Cuts, tolerance: Tolerance, depth: float) -> Array:
@@ -100,8 +100,9 @@ def _split(solution: Piecewise, panel: int, gain: float) -> Array:
     parts = max(math.ceil(gain ** (1 / order)), min(math.ceil(gain ** (1 / ROUGH_ORDER)) + 1, strong + 1))
     parts = min(parts, MOST_PARTS)
 
+    unknown = solution.slope if solution.component.has_derivatives else solution.value
     side: int = BELOW if low == 0 or low in problem.cusps else ABOVE if high in problem.cusps else 0
-    if strong <= len(solution.slope) and (side := side or _layer(solution.slope[:, panel])):
+    if strong <= len(solution.slope) and (side := side or _layer(unknown[:, panel])):
         distances = (high - low) * TOWARD_A_LAYER ** (1 + np.arange(min(math.log(gain) / LEVEL, MOST_PARTS)))
         points = np.sort(low + distances if side == BELOW else high - distances)
     else:

@@ -12,16 +12,16 @@ import numpy as np
 
 from ide_fd.core.estimate import Difference, ErrorEstimate
 from ide_fd.core.panels.discretization import Panels
+from ide_fd.core.panels.fresh import FreshPoints
 from ide_fd.core.panels.integrals import OUTER_EDGES
 from ide_fd.core.panels.sections import Sections
 from ide_fd.core.problem import ABOVE, BELOW, Kernel, Operator, Problem, sample
 from ide_fd.core.result import Result
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, Function, batches
-from ide_fd.numerics.rules import differentiation, gauss, gauss_legendre, legendre, lobatto
+from ide_fd.numerics.rules import differentiation, gauss_legendre, legendre
 
 EXTRA_POINTS = 2, 6  # beyond the number of terms, in x and in s: the solver's rules have 1 and 4
-INSIDE = 1e-6  # of a cell's width: its outer points lie so far within it, since a term may step at its edge
 SAFETY = 2.0  # the fresh rule may catch only a part of what the solver has missed
 SUSPECT = 1e-3  # of the largest residual: a panel with a smaller one is not blamed
 ROWS = 500  # points at a time, so that the moments stay small
@@ -46,9 +46,14 @@ def verdict(result: Result, given: Problem) -> Verdict:
     assert isinstance(grid, Panels)
     system, form = grid.system, grid.form
     z = system.solve()
-    check = _Check(grid, given, z)
-    rhs = np.zeros_like(system.rhs)
-    for own, moments in zip(form.unknowns, residual := check.fresh() - check.believed() + check.unseen(), strict=True):
+    check, points = _Check(grid, given, z), FreshPoints.of(given, grid.edges, grid.terms + EXTRA_POINTS[0])
+    basis = legendre(points.shares, grid.terms)
+    values = check.at(points.x, points.panel, basis)
+    fresh = [
+        points.means(own, basis, terms.has_derivatives) for own, terms in zip(values, given.components, strict=True)
+    ]
+    rhs, residual = np.zeros_like(system.rhs), fresh - check.believed() + check.unseen()
+    for own, moments in zip(form.unknowns, residual, strict=True):
         rhs[own.place][own.rows] = moments
     corrected = form.components(z + system.inverse(rhs))
     difference = Difference(result.solution, corrected, result.estimate.tolerance)
@@ -64,11 +69,11 @@ def verdict(result: Result, given: Problem) -> Verdict:
         estimate = replace(estimate, of_cuts=(estimate.of_cuts[0], max(estimate.of_cuts[1], float(ratios.max()))))
         beyond = float(far[np.argmax(ratios > ratios.max() / 2)]) if ratios.max() > 1 else None
 
+    if not ratio > 1:
+        return Verdict(estimate, ratio, np.empty(0), beyond)
     sizes = np.array([np.abs(system.matrix[own.place][own.rows[:, 0]]).max(axis=1) for own in form.unknowns])
     blame = (np.abs(residual).max(axis=-1) / (sizes + TINY) / difference.allowed.min(axis=0)).max(axis=0)
-    suspect = (blame >= SUSPECT * blame.max())[check.panel] & (ratio > 1)
-    quarters = check.cells[:-1][suspect, None] + np.diff(check.cells)[suspect, None] * np.arange(4) / 4
-    return Verdict(estimate, ratio, quarters[quarters > 0], beyond)
+    return Verdict(estimate, ratio, points.dividing(blame >= SUSPECT * blame.max(), values), beyond)
 
 
 class _Check:
@@ -79,8 +84,7 @@ class _Check:
 
     def __init__(self, grid: Panels, given: Problem, z: Array) -> None:
         self.grid, self.given, self.edges, self.terms = grid, given, grid.edges, grid.terms
-        self.cells = np.union1d(self.edges, given.survey[given.survey < self.edges[-1]])
-        self.panel, widths = np.searchsorted(self.edges, self.cells[:-1], "right") - 1, np.diff(self.edges)[:, None]
+        widths = np.diff(self.edges)[:, None]
         # For each component, the Legendre coefficients of y″, y′ and y on each panel; and y at the last edge.
         self.series, self.last = [], [z[own.place][-1] for own in grid.form.unknowns]
         for own in grid.form.unknowns:
@@ -105,25 +109,17 @@ class _Check:
                 residual[i] -= kernel.factor * np.einsum("ijab,jb->ia", blocks, y)
         return residual
 
-    def fresh(self) -> Array:
-        """By Lobatto's rule on each cell, which sees its edges; by Gauss's at an end, where a term may be infinite."""
-        count, low, widths = self.terms + EXTRA_POINTS[0], self.cells[:-1, None], np.diff(self.cells)[:, None]
-        at_end = (low == 0) | (self.cells[1:, None] == self.given.end)
-        shares, weights = (np.where(at_end, *parts) for parts in zip(gauss(count), lobatto(count), strict=True))
-        shares, lengths = shares.clip(INSIDE, 1 - INSIDE), np.diff(self.edges)[self.panel, None]
-        x = low + widths * shares
-        basis = legendre((low - self.edges[self.panel, None] + widths * shares) / lengths, self.terms)
-
+    def at(self, x: Array, panel: Array, basis: Array) -> Array:
+        """Not the weak residual but its values, by component and point. They include the doubt of the integrals."""
         residual = np.array([sample(own.source, x) for own in self.given.components], self.given.dtype)
         for i, j, operator in self.given.operators():
             for term, series in self._local(operator, j):
-                residual[i] -= term(x) * (basis @ series[self.panel, :, None])[..., 0]
+                residual[i] -= term(x) * np.vecdot(basis, series[panel])
             for kernel in operator.kernels:
                 edges = self.grid.integrals.seen_by(kernel, j)
-                integral, doubt, _ = self._integral(kernel, x.ravel(), edges, self._continued(j, edges, self.last[j]))
-                residual[i] -= (integral + doubt).reshape(x.shape)
-        moments = np.einsum("icq,cqa->ica", residual * (weights * widths / lengths), basis)
-        return np.add.reduceat(moments, np.searchsorted(self.cells, self.edges[:-1]), axis=1)
+                integral, doubt, _ = self._integral(kernel, x, edges, self._continued(j, edges, self.last[j]))
+                residual[i] -= integral + doubt
+        return residual
 
     def unseen(self) -> Array:
         """What a source that is singular at an end may hold within a rounding of that end, where no point can lie."""

@@ -17,7 +17,7 @@ from ide_fd.numerics.coordinates import FEW_ROUNDINGS
 from ide_fd.numerics.rules import gauss, legendre
 
 PARTS = 4  # into which a rough piece is cut, and the ratio of the pieces that lead up to s = x
-LEVELS = 26  # of cuts, after which a piece is as narrow as the rounding of its cell
+LEVELS = 300  # of cuts: they lead to lags of 1e-180, where a singularity has nothing left
 RESOLVED = 1e-13  # of the kernel's mass in a cell: the error that one piece may leave
 NEGLIGIBLE = 1e-20  # of the kernel's mass for that x: such an error counts in no cell
 SENTINEL = 1e-12  # of a piece's width: a sample so near each end shows a step that the rule would pass over
@@ -100,9 +100,12 @@ class Sections:
                 masses = np.bincount(pair, mass, len(pairs.x))
                 allowed = RESOLVED * masses + NEGLIGIBLE * np.bincount(pairs.row, masses)[pairs.row]
             rough = doubt > allowed[pair] + noise
-            rough &= level + 1 < LEVELS and PARTS * np.count_nonzero(rough) < MOST_PIECES
-            if level + 1 == LEVELS:  # nothing hides in so narrow a piece, and a sentinel may lie beside a singularity
-                doubt = np.minimum(doubt, mass / self.count)
+            # Nothing hides in a piece as narrow as its rounding, and its sentinel may lie beside a singularity.
+            is_narrow = (width < FEW_ROUNDINGS * np.maximum(start, 1 - bool(self.kernel.singularity))) | (
+                level + 1 == LEVELS
+            )
+            doubt = np.where(is_narrow, np.minimum(doubt, mass / self.count), doubt)
+            rough &= ~is_narrow & (PARTS * np.count_nonzero(rough) < MOST_PIECES)
             if not rough.any():
                 found.append([pair, start, width, weights, doubt])
                 break
@@ -157,6 +160,8 @@ class Sections:
             rounded = gap[:, 0] + depth[:, 0]
         else:  # x − s has the rounding of x, which counts for each turn of the kernel
             rounded = s[:, 0] + x[:, 0] * np.minimum(size / (FIRST_TURN * kernel.finest), 1)
+            if kernel.singularity:  # nearer to it, a kernel must be a formula in the lag, which has no such rounding
+                rounded *= gap[:, 0] + depth[:, -1] > DEPTH * x[:, 0]
         mean = np.abs(values[:, 1:-1]) @ gauss(self.count)[1]
         return weights, mean * size, doubt, FEW_ROUNDINGS * rounded * mean
 
