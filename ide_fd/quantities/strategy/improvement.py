@@ -27,7 +27,7 @@ DIGITS = 30  # times its error: a smaller ψ has too few digits for its derivati
 
 # Atoms.
 BESIDE = 1e-7  # of its place: the step of a difference just below an atom, about the root of the rounding
-MOST_ATOMS = 200  # each takes two or three of the 500 panels that the core affords
+MOST_ATOMS = 300  # each takes one or more of the 500 panels that the core affords
 DEEP = 0.2  # of the amount before an atom: the iteration finds a shallower drop by itself
 ACROSS_LAYER = np.array([0.5, 3])  # in widths of the layer after an atom: knots for its steep part and for its rest
 
@@ -55,7 +55,7 @@ def first_policy(market: Market) -> Policy:
 
 def improved(policy: Policy, curve: Curve, knots: Array, tolerance: Tolerance) -> Policy:
     """The policy that is best for the ψ of the given one, between the outermost knots."""
-    market, bank = policy.market, policy.market.bank
+    market, bank, atoms = policy.market, policy.market.bank, policy.atoms
     if bank.claims and not bank.creeps:
         atoms, layers, bottoms = _sharp_atoms(policy, curve, knots, tolerance)
         within, is_notch = atoms[:, None] + layers[:, None] * ACROSS_LAYER, np.isfinite(bottoms)
@@ -66,7 +66,7 @@ def improved(policy: Policy, curve: Curve, knots: Array, tolerance: Tolerance) -
     bend = Bend.fitted(curve, knots, market.end, power=1 if bank.creeps else 0.5 if bank.c else 0)
     if math.isinf(market.end):
         bend = replace(bend, beyond=_admissible(market, bend.beyond))
-    return Policy(market, bend, knots)
+    return Policy(market, bend, knots, atoms)
 
 
 def trusted(curve: GridCurve, end: float, tolerance: Tolerance) -> Array:

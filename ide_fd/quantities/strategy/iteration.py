@@ -6,11 +6,12 @@ policy iteration in stationary dynamic programming, 1979).
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ide_fd.core.curve import Stats
+from ide_fd.core.estimate import SLOWEST_FADING
 from ide_fd.core.result import GridCurve, Result
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Shortfall, Status, Tolerance
@@ -28,18 +29,50 @@ ROUGHEST = 3e-4  # the rtol of the first solves, with which ψ″ still has a di
 SAFETY = 2.0  # on the loss, which is taken along other paths than it should be
 CARRIED = 0.1  # of the policy's worst error ratio, up to 1: two solutions may cross by chance
 SETTLED = 0.1  # of the solve's error: once ψ changes less, a better policy is of no use
-PATIENCE = 5  # steps in a row that fail to halve the error
+PATIENCE = 8  # steps in a row that fail to halve the change of ψ
 MOST_STEPS = 40
 MOST_WORK = 1.5e8  # the sum of the squares of the unknowns: five of the core's largest systems
 
 
-class Step(NamedTuple):
-    """A policy with its ψ, and the ψ of the policy before it."""
+@dataclass(frozen=True)
+class Step:
+    """A policy with its ψ. Its errors are ratios to the tolerance."""
 
     policy: Policy
     result: Result
-    knots: Array  # across which ψ can be trusted
-    earlier: GridCurve | None
+    tolerance: Tolerance
+    earlier: GridCurve | None  # the ψ of the policy before
+    earlier_change: float
+
+    @cached_property
+    def knots(self) -> Array:
+        return trusted(self.result.curve, self.policy.market.end, self.tolerance)
+
+    def changes(self, u: Array) -> Array:
+        """How far the step has moved ψ. For the first step that is not known."""
+        ruin = self.result.curve(u)
+        change = np.abs(ruin - (self.earlier(u) if self.earlier else math.inf))
+        return np.where(np.isnan(change), math.inf, change / self.tolerance.allowed(ruin))
+
+    @cached_property
+    def change(self) -> float:
+        return float(self.changes(_probes(self.result.curve.edges)).max())
+
+    @property
+    def to_come(self) -> float:
+        """How many times this change the later steps may add up to, if they shrink as this one has."""
+        fading = self.change / self.earlier_change if self.change < self.earlier_change else 1
+        return max(min(fading, SLOWEST_FADING) / (1 - min(fading, SLOWEST_FADING)), 1)
+
+    @cached_property
+    def of_solve(self) -> float:
+        curve = self.result.curve
+        return float(np.max(curve.error(u := _probes(curve.edges)) / self.tolerance.allowed(curve(u))))
+
+    @property
+    def worst(self) -> float:
+        """The error ratio, but for the loss, which takes a solve of its own."""
+        return self.change * self.to_come + self.of_solve
 
 
 @dataclass(frozen=True)
@@ -63,7 +96,7 @@ class LeastRuin:
         lost = self.ratios[np.searchsorted(self.edges, u)] * self.tolerance.allowed(ruin)
         return np.asarray(self.curve.error(u) + np.fmin(lost, ruin))
 
-    @property
+    @cached_property
     def shortfall(self) -> Shortfall | None:
         u = _probes(np.union1d(self.edges, self.curve.edges))
         errors = self.error(u)
@@ -76,59 +109,44 @@ class LeastRuin:
 
 def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]:
     """The first policy that meets the tolerance, or else the best. Ruin must be neither certain nor impossible."""
-    result: Result | None = None
-    policy, change = first_policy(market), math.inf
-    best, least, record, idle, rounds, work = None, math.inf, math.inf, 0, 0, 0.0
-    aim = FOR_THE_SOLVE
+    best = step = _step(first_policy(market), None, tolerance, aim := FOR_THE_SOLVE)
+    record, idle, rounds, work = math.inf, 0, step.result.stats.rounds, 0
     for _ in range(MOST_STEPS):
-        earlier = result.curve if result else None
-        result = solve_problem(policy.problem, _for_solve(tolerance, aim, change), "volterra", start=result)
-        step = Step(policy, result, trusted(result.curve, market.end, tolerance), earlier)
-        rounds, work = rounds + result.stats.rounds, work + result.stats.unknowns**2
-
-        u = _probes(result.curve.edges)
-        change = float(_changes(step, u, tolerance).max())
-        of_solve = float(np.max(result.curve.error(u) / tolerance.allowed(result.curve(u))))
-        if change + of_solve <= 1:
-            if not (found := _assessed(step, tolerance, rounds)).shortfall:
-                return policy, found
-            aim *= TIGHTENING  # the policy is only as good as the derivatives of ψ
-        if change + of_solve <= least:
-            best, least = step, change + of_solve
-        record, idle = (least, 0) if least < record / 2 else (record, idle + 1)
-        is_futile = result.shortfall and change < SETTLED * of_solve > SETTLED
+        is_futile = step.result.shortfall and step.of_solve > max(step.change / SETTLED, 1)
         if is_futile or idle > PATIENCE or work > MOST_WORK or len(step.knots) < 2:
             break
-        policy = improved(policy, result.curve, step.knots, tolerance)
-    assert best
-    return best.policy, _assessed(best, tolerance, rounds)
+        step = _step(improved(step.policy, step.result.curve, step.knots, tolerance), step, tolerance, aim)
+        rounds, work = rounds + step.result.stats.rounds, work + step.result.stats.unknowns**2
+        if step.worst <= 1:
+            if not (found := _assessed(step, rounds)).shortfall:
+                return step.policy, found
+            aim *= TIGHTENING  # the policy is only as good as the derivatives of ψ
+        best = step if step.of_solve <= best.worst else best  # each policy is better, unless its solve has failed
+        record, idle = (step.change, 0) if step.change < record / 2 else (record, idle + 1)
+    return best.policy, _assessed(best, rounds)
 
 
-def _for_solve(tolerance: Tolerance, aim: float, change: float) -> Tolerance:
-    """While ψ still changes by much, a rough solve is enough."""
+def _step(policy: Policy, last: Step | None, tolerance: Tolerance, aim: float) -> Step:
+    """Solve on the last mesh. While ψ still changes by much, a rough solve is enough."""
+    earlier, change = (last.result, last.change) if last else (None, math.inf)
     ease = max(min(AHEAD * change, ROUGHEST / tolerance.at_one), 1)
-    return Tolerance(aim * ease * tolerance.rtol, min(math.sqrt(ease) / DEPTH, 0.1) * tolerance.atol)
+    own = Tolerance(aim * ease * tolerance.rtol, min(math.sqrt(ease) / DEPTH, 0.1) * tolerance.atol)
+    result = solve_problem(policy.problem, own, "volterra", start=earlier)
+    return Step(policy, result, tolerance, earlier.curve if earlier else None, change)
 
 
-def _changes(step: Step, u: Array, tolerance: Tolerance) -> Array:
-    """How far the step has moved ψ, as a ratio to the tolerance. For the first step that is not known."""
-    ruin = step.result.curve(u)
-    change = np.abs(ruin - (step.earlier(u) if step.earlier else math.inf))
-    return np.asarray(np.nan_to_num(change / tolerance.allowed(ruin), nan=math.inf))
-
-
-def _assessed(step: Step, tolerance: Tolerance, rounds: int) -> LeastRuin:
+def _assessed(step: Step, rounds: int) -> LeastRuin:
     """The policy's error has three parts.
 
     The loss shows what the policy's own form misses. The last change covers the steps to come if the loss is too low,
     as it is where the best amount is far smaller. Beyond the last knot nothing is chosen, which costs at most ψ there.
     """
-    curve, knots = step.result.curve, step.knots
+    curve, knots, tolerance = step.result.curve, step.knots, step.tolerance
     u, lost = loss(step.policy, step.result, knots) if len(knots) > 1 else (knots, np.zeros(1))
     ruin = curve(u)
     # Where ψ has digits as far as the mesh goes, the core has found it to be a power, which a constant share suits.
     beyond = 0.0 if knots[-1] >= curve.edges[-2] else abs(curve(knots[-1:])[0])
-    ratios = np.pad((SAFETY * lost + beyond) / tolerance.allowed(ruin) + _changes(step, u, tolerance), 1, "edge")
+    ratios = np.pad((SAFETY * lost + beyond) / tolerance.allowed(ruin) + step.to_come * step.changes(u), 1, "edge")
     ratios = np.maximum(np.maximum(ratios[:-1], ratios[1:]), CARRIED * min(ratios.max(), 1)) + NEGLIGIBLE
     return LeastRuin(curve, tolerance, u, ratios, Stats(step.result.stats.unknowns, rounds))
 

@@ -1,7 +1,7 @@
 """A policy: the amount in the risky asset at each capital, and the linear equation of its probability of ruin."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ class Policy:
     market: Market
     bend: Function
     knots: Array
+    atoms: Array = field(default_factory=lambda: np.empty(0))  # at which the amount drops, so panels must end there
 
     def amount(self, u: Array) -> Array:
         breaks, places = self.pieces
@@ -56,7 +57,7 @@ class Policy:
         switches = breaks[places[:-1] != places[1:]]
         kinks, first = np.unique(np.append(problem.kinks, switches), return_index=True)
         strengths = np.append(problem.strengths, np.full(len(switches), SWITCH))[first]
-        problem = replace(problem, breaks=np.union1d(leaps, market.notches), kinks=kinks, strengths=strengths)
+        problem = replace(problem, breaks=np.union1d(leaps, self.atoms), kinks=kinks, strengths=strengths)
         return problem.with_terms(d2=self._half_variance, d1=self._drift, coefficient_breaks=breaks)
 
     def _half_variance(self, u: Array) -> Array:
