@@ -22,7 +22,7 @@ def stencil(derivative: int, offsets: range) -> Array:
     """The weights of a finite difference on a unit grid."""
     if (derivative, offsets) in STENCILS:
         numerators, denominator = STENCILS[derivative, offsets]
-        return np.array(numerators) / denominator
+        return np.asarray(np.array(numerators) / denominator)
     import findiff
 
     # Its floating-point route is off by up to 6e-6 at 13 points; the symbolic one is exact.

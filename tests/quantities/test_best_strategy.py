@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from ide_fd import AccuracyWarning, Investment, Jumps, ModelError, RiskModel, best_share, best_strategy, solve
 from ide_fd.output.plots import new_figure
@@ -59,12 +59,13 @@ def assert_honest(plan, u, exact, uncertainty=1e-12):
     assert not plan.converged or np.all(plan.error(u) <= 1e-10 + 1e-6 * np.asarray(exact))
 
 
-def marched(model, high, cells, end):
+def marched(model, high, cells):
     """ψ at 0, 1, … for equally likely whole claims, by implicit Euler steps on φ′ with the best amount in each."""
     amounts, rate, asset = model.claims.size.values, model.claims.rate, model.investment
     lags, h, m = [round(cells * amount) for amount in amounts], 1 / cells, asset.mean_return - asset.risk_free
     spread, slope, phi = asset.volatility**2 / 2 / h, rate / model.premium, [1.0]
-    for i in range(1, end * cells + 1):
+    while slope > 1e-11 * phi[-1]:
+        i = len(phi)
         income = model.premium + asset.risk_free * i * h
         jumps = rate * (phi[-1] + h * slope - sum(phi[i - lag] for lag in lags if lag < i) / len(lags))
         half = (jumps - income * slope) / (m * slope)
@@ -86,11 +87,12 @@ def test_against_the_equation_marched_as_an_ode(case):
 @pytest.mark.parametrize(("amounts", "high"), [([1], 1), ([1, 1, 3], 3)])
 def test_atoms_against_euler_steps(amounts, high):
     model = RiskModel(loading=0.5, claims=Jumps(1, amounts), investment=STOCKS)
-    coarse, middle, fine = (marched(model, high, cells, 25 * max(amounts))[:8] for cells in (400, 800, 1600))
+    coarse, middle, fine = (marched(model, high, cells)[:8] for cells in (500, 1000, 2000))
     plan, exact = best_strategy(model, (0, high)), 2 * fine - middle
-    doubt = np.abs(exact - (2 * middle - coarse))
-    assert np.max(doubt / exact) < 1e-4
-    assert_honest(plan, np.arange(8), exact, doubt)
+    # The notch leaves an error like h log h, which extrapolation only reduces, to a little more than its last change.
+    doubt = 2 * np.max(np.abs((2 * middle - coarse) / exact - 1))
+    assert doubt < 1e-4
+    assert_honest(plan, np.arange(8), exact, doubt * exact)
     assert plan.share(max(amounts) * np.array([0.999, 1])) == pytest.approx([high, 0], abs=1e-6)
 
 
@@ -101,6 +103,13 @@ def test_an_annuity_is_youngs():
     assert plan.share(u) == pytest.approx(1.5 * (50 - u) / (power - 1) / u, rel=1e-4)
     assert plan.capital([0, 0.01, 1]) == pytest.approx([50, 50 * (1 - 0.01 ** (1 / power)), 0], rel=1e-6)
     assert (plan.share([0, 50, math.inf]).tolist(), plan.ruin([-1, 50, 60]).tolist()) == ([math.inf, 0, 0], [1, 0, 0])
+
+
+def test_an_annuity_gambles_on_a_fair_asset():
+    """With no excess return, the scale function is the integral of exp(−∫2(ru − 1)/(vu)²), which is u^−1 e^(−50/u)."""
+    plan, u = best_strategy(RiskModel(-1, investment=Investment(0.02, 0.2, risk_free=0.02))), np.array([10, 30, 49])
+    assert_honest(plan, u, 1 - special.exp1(50 / u) / special.exp1(1))
+    assert plan.share([10, 49, 51]).tolist() == [1, 1, 0]
 
 
 def test_a_diffusion_is_brownes():

@@ -56,6 +56,8 @@ def first_policy(market: Market) -> Policy:
 def improved(policy: Policy, curve: Curve, knots: Array, tolerance: Tolerance) -> Policy:
     """The policy that is best for the ψ of the given one, between the outermost knots."""
     market, bank, atoms = policy.market, policy.market.bank, policy.atoms
+    if math.isfinite(market.end) and not (market.share_for(1) or bank.gains):
+        return policy  # with nothing to earn, the boldest bet is best; beside the end, rounding would hide that
     if bank.claims and not bank.creeps:
         atoms, layers, bottoms = _sharp_atoms(policy, curve, knots, tolerance)
         within, is_notch = atoms[:, None] + layers[:, None] * ACROSS_LAYER, np.isfinite(bottoms)
