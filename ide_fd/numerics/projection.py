@@ -60,7 +60,13 @@ class Projection:
             some = np.flatnonzero(stop > start)
             part = self._sampled(start[some], stop[some])
             moments[some] += self._moments(part, start[some], stop[some], low[some], high[some])
-        for level_edges, level_weights in self.levels:
+        runs = np.maximum(last - first, 0)
+        if is_short := runs.sum() <= len(self._leaves):  # as for the panels of a mesh, which then need no tree
+            some = np.repeat(np.arange(len(runs)), runs)
+            leaf = np.arange(len(some)) + (last - np.cumsum(runs))[some]
+            parts = self._moments(self._leaves[leaf], edges[leaf], edges[leaf + 1], low[some], high[some])
+            np.add.at(moments, some, parts)
+        for level_edges, level_weights in [] if is_short else self.levels:
             if not np.any(first < last):
                 break
             for odd, node in ((first & 1, first), (last & 1, last - 1)):

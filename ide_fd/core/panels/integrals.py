@@ -86,7 +86,9 @@ class Integrals:
         depth = NEGLIGIBLE ** (1 / (1 - kernel.singularity))
         projection = self._projection(kernel.function, kernel.breaks, min(kernel.reach, edges[-1]), depth)
         earlier = _of(kernel, self._earlier.convolutions)
-        self.known.convolutions[key] = KernelBlocks(projection, kernel.side, self.terms, edges, earlier)
+        if not (earlier and earlier.projection is projection and np.array_equal(earlier.edges, edges)):
+            earlier = KernelBlocks(projection, kernel.side, self.terms, edges, earlier)
+        self.known.convolutions[key] = earlier
 
     def _projection(self, function: Function, breaks: Array, end: float, depth: float) -> Projection:
         projection = self.known.projections.get(function) or self._earlier.projections.get(function)
