@@ -64,7 +64,7 @@ def marched(model, high, cells):
     amounts, rate, asset = model.claims.size.values, model.claims.rate, model.investment
     lags, h, m = [round(cells * amount) for amount in amounts], 1 / cells, asset.mean_return - asset.risk_free
     spread, slope, phi = asset.volatility**2 / 2 / h, rate / model.premium, [1.0]
-    while slope > 1e-11 * phi[-1]:
+    while slope > 1e-9 * phi[-1]:
         i = len(phi)
         income = model.premium + asset.risk_free * i * h
         jumps = rate * (phi[-1] + h * slope - sum(phi[i - lag] for lag in lags if lag < i) / len(lags))

@@ -28,10 +28,10 @@ AHEAD = 3e-3  # of the last change: the error that the next solve may have
 ROUGHEST = 3e-4  # the rtol of the first solves, with which ψ″ still has a digit or two
 SAFETY = 2.0  # on the loss, which is taken along other paths than it should be
 CARRIED = 0.1  # of the policy's worst error ratio, up to 1: two solutions may cross by chance
-SETTLED = 0.1  # of the solve's error: once ψ changes less, a better policy is of no use
+SETTLED = 0.1  # of the tolerance, or of a solve's larger error: once ψ changes less, further steps are of no use
 PATIENCE = 8  # steps in a row that fail to halve the change of ψ
 MOST_STEPS = 40
-MOST_WORK = 1.5e8  # the sum of the squares of the unknowns: five of the core's largest systems
+MOST_WORK = 2.5e8  # the sum of the squares of the unknowns: eight of the core's largest systems, some 15 seconds
 
 
 @dataclass(frozen=True)
@@ -116,11 +116,12 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
         if is_futile or idle > PATIENCE or work > MOST_WORK or len(step.knots) < 2:
             break
         step = _step(improved(step.policy, step.result.curve, step.knots, tolerance), step, tolerance, aim)
-        rounds, work = rounds + step.result.stats.rounds, work + step.result.stats.unknowns**2
+        rounds, work = rounds + step.result.stats.rounds, work + step.result.stats.rounds * step.result.stats.unknowns**2
         if step.worst <= 1:
             if not (found := _assessed(step, rounds)).shortfall:
                 return step.policy, found
-            aim *= TIGHTENING  # the policy is only as good as the derivatives of ψ
+            # A policy that has settled is only as good as the derivatives of ψ.
+            aim *= TIGHTENING if step.change < SETTLED else 1
         best = step if step.of_solve <= best.worst else best  # each policy is better, unless its solve has failed
         record, idle = (step.change, 0) if step.change < record / 2 else (record, idle + 1)
     return best.policy, _assessed(best, rounds)
