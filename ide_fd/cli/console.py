@@ -47,12 +47,15 @@ class Progress:
         self._is_terminal = bool(sys.stderr and sys.stderr.isatty())
         self._label, self._start = label, time.monotonic()
         self._due = self._start + (delay if self._is_terminal or delay_in_log is None else delay_in_log)
+        self._first_due = self._due
         self._count: tuple[int, int] | None = None
         self._bar: Any = None
         self._ended, self._turn = threading.Event(), threading.Lock()
         self._heart = threading.Thread(target=self._beat, daemon=True)
 
     def __call__(self, done: int, total: int) -> None:
+        if not self._count:  # the first count is news, even just after a sign of life
+            self._due = min(self._due, self._first_due)
         self._count = done, total
         self._show()
 
