@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ide_fd.core.controller import Effort
 from ide_fd.core.curve import Stats
 from ide_fd.core.estimate import SLOWEST_FADING
 from ide_fd.core.result import GridCurve, Result
@@ -24,6 +25,7 @@ from ide_fd.quantities.strategy.policy import Policy
 FOR_THE_SOLVE = 0.6  # of rtol; the rest is for the policy
 TIGHTENING = 0.3  # of that share, whenever the rest is not enough
 DEPTH = 300  # times smaller is the atol of a solve, since the policy needs derivatives where ψ is near atol
+TOWARD_ROOT = 8.0  # e-folds of grading toward 0 that the default tolerance needs where ψ′ holds a term in √u
 AHEAD = 3e-3  # of the last change: the error that the next solve may have
 ROUGHEST = 3e-4  # the rtol of the first solves, with which ψ″ still has a digit or two
 SAFETY = 2.0  # on the loss, which is taken along other paths than it should be
@@ -116,7 +118,10 @@ def least_ruin(market: Market, tolerance: Tolerance) -> tuple[Policy, LeastRuin]
         if is_futile or idle > PATIENCE or work > MOST_WORK or len(step.knots) < 2:
             break
         step = _step(improved(step.policy, step.result.curve, step.knots, tolerance), step, tolerance, aim)
-        rounds, work = rounds + step.result.stats.rounds, work + step.result.stats.rounds * step.result.stats.unknowns**2
+        rounds, work = (
+            rounds + step.result.stats.rounds,
+            work + step.result.stats.rounds * step.result.stats.unknowns**2,
+        )
         if step.worst <= 1:
             if not (found := _assessed(step, rounds)).shortfall:
                 return step.policy, found
@@ -132,7 +137,8 @@ def _step(policy: Policy, last: Step | None, tolerance: Tolerance, aim: float) -
     earlier, change = (last.result, last.change) if last else (None, math.inf)
     ease = max(min(AHEAD * change, ROUGHEST / tolerance.at_one), 1)
     own = Tolerance(aim * ease * tolerance.rtol, min(math.sqrt(ease) / DEPTH, 0.1) * tolerance.atol)
-    result = solve_problem(policy.problem, own, "volterra", start=earlier)
+    effort = Effort(depth=TOWARD_ROOT) if policy.market.starts_as_root else Effort()
+    result = solve_problem(policy.problem, own, "volterra", effort, earlier)
     return Step(policy, result, tolerance, earlier.curve if earlier else None, change)
 
 

@@ -56,6 +56,11 @@ class Market:
         return self.low <= 0 <= self.high
 
     @property
+    def starts_as_root(self) -> bool:
+        """Whether the best amount rises from 0 like √u."""
+        return math.isinf(self.high - self.low) and not self.bank.creeps
+
+    @property
     def end(self) -> float:
         """The capital from which the bank account alone rules out ruin, or inf."""
         return (self.bank.safe_level if self.may_abstain and not self.bank.claims else None) or math.inf
