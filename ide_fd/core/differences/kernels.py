@@ -17,7 +17,7 @@ from ide_fd.numerics.rules import gauss, graded, interpolation
 
 BLOCK = 20  # cells
 OUTER_CELLS = 2  # beyond the first node, where the ghosts give y
-LEAST_PIECES = 2  # of the graded rule, which then reaches down to 6e-6 of its cell
+LEAST_GRADING = 1e4  # the graded rule reaches down to at least this many times less than its cell
 SHARPEST = 10  # a sharper kernel gets no more points, and is left to the refinement of the grid
 PIECE = 6.0  # the length in log(lag) of each piece of the graded rule
 POINTS_PER_PIECE = 6  # for each Gauss point of a far cell: with 4 of those, e^−lag is integrated to about 1e-9
@@ -110,15 +110,9 @@ class _Cells:
         matrix = np.zeros((len(x), width + BLOCK), dtype)
         self._add_far_cells(matrix)
         count = math.ceil(POINTS_PER_PIECE * quadrature.points * min(kernel.sharpness, SHARPEST))
-        # Only the few widest cells need more than the least grading.
-        gradings = np.abs(x - np.append(x[1], x[:-1])) / kernel.finest
-        for is_wide in (False, True):
-            if (rows := np.flatnonzero((gradings > math.exp(LEAST_PIECES * PIECE)) == is_wide)).size:
-                pieces = math.ceil(math.log(gradings.max()) / PIECE) if is_wide else LEAST_PIECES
-                self._add_near_cells(
-                    matrix, rows, 0, _graded_rule(pieces, count, kernel.singularity, quadrature.degree)
-                )
-        self._add_near_cells(matrix, np.arange(len(x)), 1, _gauss_rule(2 * quadrature.points + 2, quadrature.degree))
+        pieces = math.ceil(math.log(max(np.abs(np.diff(x)).max() / kernel.finest, LEAST_GRADING)) / PIECE)
+        self._add_near_cells(matrix, 0, _graded_rule(pieces, count, kernel.singularity, quadrature.degree))
+        self._add_near_cells(matrix, 1, _gauss_rule(2 * quadrature.points + 2, quadrature.degree))
         rows = np.zeros((len(x), width + 1), dtype)
         rows[:, :-1] = matrix[:, :width][:, :: self.flip]
         if kernel.on_increments:  # which change their sign with the direction of the grid
@@ -142,10 +136,10 @@ class _Cells:
             column = self.first + start + self.window.start
             matrix[top:, column : column + weights.shape[1]] += values @ weights[: values.shape[1]]
 
-    def _add_near_cells(self, matrix: Array, rows: Array, back: int, rule: CellRule) -> None:
-        """The cell that lies so many behind the own cell of each of these nodes."""
-        rows = rows[rows > back - self.outer]
-        row, cells = rows[:, None], rows + (self.outer - 1 - back)
+    def _add_near_cells(self, matrix: Array, back: int, rule: CellRule) -> None:
+        """The cell that lies so many behind each node's own."""
+        row = np.arange(max(back + 1 - self.outer, 0), len(self.x))[:, None]
+        cells = slice(row[0, 0] + self.outer - 1 - back, self.count - back)
         t, steps = self.t[GHOSTS + row], self.around[cells] @ rule.steps
         if back:
             steps += self.near_t[cells] - t
@@ -154,7 +148,7 @@ class _Cells:
             self.kernel.on_increments
         )
 
-    def _weighted(self, values: Array, rule: CellRule, cells: slice | Array) -> Array:
+    def _weighted(self, values: Array, rule: CellRule, cells: slice) -> Array:
         """The kernel's values times dx/d index at a rule's points, unless it acts on increments."""
         if self.kernel.on_increments:
             return values
