@@ -16,6 +16,7 @@ from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import solve
 from ide_fd.risk.laws import Layer, Mixture, PhaseType, Sample
 from ide_fd.risk.model import Investment, Jumps, RiskModel
+from ide_fd.risk.regimes import Regimes
 from ide_fd.risk.reinsurance import Reinsurance
 from ide_fd.studies.bootstrap import bootstrap
 from ide_fd.studies.budget import error_budget
@@ -39,6 +40,7 @@ __all__ = [
     "Mixture",
     "ModelError",
     "PhaseType",
+    "Regimes",
     "Reinsurance",
     "RiskModel",
     "Robin",

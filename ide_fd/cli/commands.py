@@ -4,21 +4,25 @@ import math
 import secrets
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 import ide_fd
 from ide_fd.cli import capitals
 from ide_fd.cli.cluster import dask_client
 from ide_fd.cli.console import INTERRUPTED, NO_RESULT, Progress
 from ide_fd.cli.ranking import ranking
-from ide_fd.cli.report import Answer, Report, curve, one_panel
+from ide_fd.cli.report import Answer, Report, curves, one_panel
 from ide_fd.core.solution import Solution
 from ide_fd.errors import ModelError
+from ide_fd.numerics.arrays import Function
 from ide_fd.output.cells import cell, money, supported, with_errors
 from ide_fd.output.plots import mark_target, ruin_label, ruin_words
 from ide_fd.output.ranges import up_to
 from ide_fd.quantities.ruin.solution import RuinSolution
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.model import checked
+from ide_fd.risk.regimes import Model, Regimes
 from ide_fd.studies.outcome import FAILED
 from ide_fd.studies.sweep import SweepInterrupted
 from ide_fd.studies.sweep import sweep as run_sweep
@@ -27,38 +31,44 @@ from ide_fd.studies.sweep_table import check_drawable, trouble
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Rows: TypeAlias = tuple[dict[str, list[Any]], dict[str, list[str]]]
 
-def solve(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+
+def solve(model: Model, options: Namespace, progress: Progress) -> Answer:
     if options.target:  # a probability near atol would be lost in it
         options.atol = min(options.atol, 1e-5 * options.target)
     solution = ide_fd.solve(model, options.method, options.rtol, options.atol, horizon=options.horizon)
-    u = options.capital or capitals.spanning(model, solution.ruin)
-    data, cells = _rows(u, "ruin", solution.ruin(u), solution.error(u))
-    tail = solution.tail
-    about = {
-        "method": solution.method,
-        "converged": solution.converged,
-        "horizon": solution.horizon,
-        "certain_ruin": solution.certain_ruin,
-        "tail": {"kind": tail.kind, "exponent": tail.exponent, "constant": tail.constant},
-    }
+    each = _each(model, solution)
+    u = options.capital or capitals.spanning(model, _highest([own.ruin for own in each.values()]))
+    data, cells = _stacked({name: _rows(u, "ruin", own.ruin(u), own.error(u)) for name, own in each.items()})
     summary = _summary(model, horizon=solution.horizon)
-    if solution.certain_ruin:
-        summary.append(("certain ruin", solution.certain_ruin))
-    else:
+    if not all(own.certain_ruin for own in each.values()):
         summary += [("method", f"{solution.method}; {_accuracy(solution.converged, options)}")]
-        summary += [("tail", tail.describe())]
-    target, conclusion = ({}, None) if options.target is None else _target(solution, options.target)
+    findings, conclusions = {}, []
+    for name, own in each.items():
+        tail, start = own.tail, name and f"from {name}: "
+        summary += [("certain ruin", start + own.certain_ruin) if own.certain_ruin else ("tail", start + tail.describe())]
+        target, conclusion = ({}, "") if options.target is None else _target(own, options.target)
+        of_tail = {"kind": tail.kind, "exponent": tail.exponent, "constant": tail.constant}
+        findings[name] = {"certain_ruin": own.certain_ruin, "tail": of_tail} | target
+        conclusions += [(name and f"From {name}: ") + conclusion] if conclusion else []
+    about = {"method": solution.method, "converged": solution.converged, "horizon": solution.horizon}
+    about |= next(iter(findings.values()))
+    if isinstance(model, Regimes):  # a column would repeat the first regime's capital in the rows of the others
+        about["regimes"] = findings
+        data |= {key: [findings[name][key] for name in data["regime"]] for key in target}
 
     def draw(ax: "Axes") -> None:
-        solution.plot(ax)
+        for own in each.values():
+            own.plot(ax)
         if options.target is not None:
             mark_target(ax, options.target, solution.capital(options.target))
 
-    return Answer(Report(data, about | target, summary, cells, conclusion, tuple(target)), one_panel(draw))
+    repeated = tuple(key for key in target if key not in data)
+    return Answer(Report(data, about, summary, cells, "\n".join(conclusions), repeated), one_panel(draw))
 
 
-def simulate(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def simulate(model: Model, options: Namespace, progress: Progress) -> Answer:
     u = options.capital or capitals.spanning_ruin(model, options.horizon, least=0.01)
     seed = secrets.randbelow(10**9) if options.seed is None else options.seed
     estimate = ide_fd.simulate(model, u, options.paths, options.horizon, seed, progress)
@@ -74,30 +84,30 @@ def simulate(model: RiskModel, options: Namespace, progress: Progress) -> Answer
         ax.errorbar(u, estimate.ruin, 2 * estimate.stderr, fmt="o", ms=3, capsize=3, label="± 2 standard errors")
         ax.legend()
 
-    about = {"paths": estimate.paths, "seed": seed, "horizon": options.horizon}
+    about = {"paths": estimate.paths, "seed": seed, "horizon": options.horizon} | _start(model)
     report = Report(estimate.columns(), about, _summary(model, **about), cells)
     return Answer(
         report, one_panel(draw, ruin_label(options.horizon), f"Simulated probability of {ruin_words(options.horizon)}")
     )
 
 
-def gerber_shiu(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def gerber_shiu(model: Model, options: Namespace, progress: Progress) -> Answer:
     penalty = (lambda surplus, deficit: deficit) if options.penalty == "deficit" else None
     value = ide_fd.gerber_shiu(model, options.discount, penalty, options.rtol, options.atol)
-    u = options.capital or capitals.spanning(model, value)
+    u = options.capital or capitals.spanning(model, _highest(list(_each(model, value).values())))
     terms = {"discount": options.discount, "penalty": options.penalty}
     return _values(model, options, value, u, terms, "expected discounted penalty at ruin")
 
 
-def dividends(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def dividends(model: Model, options: Namespace, progress: Progress) -> Answer:
     value = ide_fd.dividends(model, options.barrier, options.discount, options.rtol, options.atol)
     u = options.capital or up_to(options.barrier)
     terms = {"barrier": options.barrier, "discount": options.discount}
     return _values(model, options, value, u, terms, "expected present value of the dividends")
 
 
-def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
-    if model.investment is None:
+def best_share(model: Model, options: Namespace, progress: Progress) -> Answer:
+    if (model := checked(model)).investment is None:
         raise ModelError(
             f"{options.model}: the model has no investment, so it has no share to choose: "
             "add an [investment] table with mean_return and volatility"
@@ -123,7 +133,7 @@ def best_share(model: RiskModel, options: Namespace, progress: Progress) -> Answ
     return Answer(report, one_panel(lambda ax: ax.plot(u, shares, "o"), "best share in the risky asset", title))
 
 
-def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def sweep(model: Model, options: Namespace, progress: Progress) -> Answer:
     parameters = dict(options.vary)
     if len(parameters) < len(options.vary):
         raise ModelError("--vary names a parameter twice: list all its values at once, as in premium=1.1,1.2")
@@ -143,11 +153,11 @@ def sweep(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
     return Answer(table, table.figure, message=failures and f"warning: {failures}")
 
 
-def fit(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
-    return ranking(model, options, progress)
+def fit(model: Model, options: Namespace, progress: Progress) -> Answer:
+    return ranking(checked(model), options, progress)
 
 
-def bootstrap(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def bootstrap(model: Model, options: Namespace, progress: Progress) -> Answer:
     u = options.capital or capitals.spanning_ruin(model, options.horizon, least=min(options.target or 1, 1e-3))
     settings = _given(options, "resamples", "seed", "target", "horizon", "level", "jobs")
     with dask_client(options.scheduler) as executor:
@@ -155,7 +165,7 @@ def bootstrap(model: RiskModel, options: Namespace, progress: Progress) -> Answe
     return Answer(spread, spread.figure)
 
 
-def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def converge(model: Model, options: Namespace, progress: Progress) -> Answer:
     settings = _given(options, "map", "quadrature", "cut", "order", "points", "horizon")
     if options.cut:
         settings["cut"] = options.cut[0] if len(options.cut) == 1 else tuple(options.cut)
@@ -171,7 +181,7 @@ def converge(model: RiskModel, options: Namespace, progress: Progress) -> Answer
     return Answer(budget, one_panel(budget.plot))
 
 
-def compare(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+def compare(model: Model, options: Namespace, progress: Progress) -> Answer:
     study = ide_fd.compare(model, progress=progress, horizon=options.horizon)
     return Answer(study, study.figure)
 
@@ -181,21 +191,46 @@ def _given(options: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
-def _rows(
-    capital: list[float], name: str, values: Iterable[float], errors: Iterable[float]
-) -> tuple[dict[str, list[Any]], dict[str, list[str]]]:
+def _start(model: Model) -> dict[str, str]:
+    return {"start": next(iter(model.regimes))} if isinstance(model, Regimes) else {}
+
+
+def _each(model: Model, solution: Any) -> dict[str, Any]:
+    """The solution from each regime. A model with none has one, with an empty name."""
+    return {name: solution[name] for name in model.regimes} if isinstance(model, Regimes) else {"": solution}
+
+
+def _highest(functions: list[Function]) -> Function:
+    """A curve that spans all that do not stay flat."""
+    return lambda u: np.max([(y := function(u)) - y[-1] * bool(functions[1:]) for function in functions], axis=0)
+
+
+def _stacked(tables: dict[str, Rows]) -> Rows:
+    """The rows from each regime, one below the other."""
+    if "" in tables:
+        return tables[""]
+    names = [name for name, (data, _) in tables.items() for _ in data["capital"]]
+    data, cells = (
+        {"regime": names} | {key: [entry for part in parts for entry in part[key]] for key in parts[0]}
+        for parts in zip(*tables.values(), strict=True)
+    )
+    return data, cells
+
+
+def _rows(capital: list[float], name: str, values: Iterable[float], errors: Iterable[float]) -> Rows:
     """Columns for programs, and for readers."""
     data = {"capital": capital, name: list(map(float, values)), "error": list(map(float, errors))}
     return data, with_errors(data)
 
 
 def _values(
-    model: RiskModel, options: Namespace, value: Solution, u: list[float], terms: dict[str, object], label: str
+    model: Model, options: Namespace, value: Solution, u: list[float], terms: dict[str, object], label: str
 ) -> Answer:
-    data, cells = _rows(u, "value", value(u), value.error(u))
+    each = _each(model, value)
+    data, cells = _stacked({name: _rows(u, "value", own(u), own.error(u)) for name, own in each.items()})
     summary = [*_summary(model, **terms), ("value", label), ("accuracy", _accuracy(value.converged, options))]
     report = Report(data, terms | {"converged": value.converged}, summary, cells)
-    return Answer(report, curve(value, u, label, _title(label, **terms)))
+    return Answer(report, curves(each, u, label, _title(label, **terms)))
 
 
 def _title(subject: str, **terms: object) -> str:
@@ -205,7 +240,7 @@ def _title(subject: str, **terms: object) -> str:
     )
 
 
-def _summary(model: RiskModel, **terms: object) -> list[tuple[str, str]]:
+def _summary(model: Model, **terms: object) -> list[tuple[str, str]]:
     return [*model.describe(), *((name, cell(term, 10)) for name, term in terms.items() if term is not None)]
 
 

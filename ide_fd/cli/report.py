@@ -2,15 +2,16 @@
 
 import shutil
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ide_fd.output.cells import aligned
-from ide_fd.output.plots import CAPITAL, axes, draw_function, money_axis, one_figure
+from ide_fd.output.plots import CAPITAL, axes, draw_function, money_axis, one_figure, plain
 from ide_fd.output.tables import Tabular
 from ide_fd.risk.model import RiskModel, gross_and_net, sources
+from ide_fd.risk.regimes import Model, Regimes, regimes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +57,7 @@ class WithOrigin(Tabular):
     """Any command's table, together with what was read from claim files and what the reinsurance does."""
 
     table: Tabular
-    model: RiskModel
+    model: Model
 
     def columns(self) -> dict[str, list[Any]]:
         return self.table.columns()
@@ -65,8 +66,11 @@ class WithOrigin(Tabular):
         facts, model = dict(self.table.facts()), self.model
         if read := sources(model):
             facts["sources"] = list(map(asdict, read))
-        if model.reinsurance:
-            facts["reinsurance"] = asdict(model.reinsurance) | {"price": model._price} | gross_and_net(model)
+        if isinstance(model, Regimes):
+            if treaties := {name: treaty for name, regime in model.regimes.items() if (treaty := _treaty(regime))}:
+                facts["reinsurance"] = treaties
+        elif treaty := _treaty(model):
+            facts["reinsurance"] = treaty
         return facts
 
     def _repeated(self) -> tuple[str, ...]:
@@ -74,9 +78,13 @@ class WithOrigin(Tabular):
 
     def __str__(self) -> str:
         """A report has the model's summary already. A study gets it if the model holds data or a treaty."""
-        if isinstance(self.table, Report) or not (sources(self.model) or self.model.reinsurance):
+        if isinstance(self.table, Report) or not (sources(self.model) or any(map(_treaty, regimes_of(self.model)))):
             return str(self.table)
         return f"{_listed(self.model.describe())}\n\n{self.table}"
+
+
+def _treaty(model: RiskModel) -> dict[str, Any]:
+    return asdict(model.reinsurance) | {"price": model._price} | gross_and_net(model) if model.reinsurance else {}
 
 
 def _listed(summary: list[tuple[str, str]]) -> str:
@@ -99,6 +107,13 @@ def one_panel(draw: Callable[["Axes"], object], label: str | None = None, title:
     return partial(one_figure, panel)
 
 
-def curve(function: Callable[[Any], Any], capital: list[float], label: str, title: str) -> Callable[[], "Figure"]:
-    """A figure on demand, of a function from 0 to the largest capital, with the table's rows as dots."""
-    return one_panel(lambda ax: draw_function(ax, function, capital, dots=True), label, title)
+def curves(functions: Mapping[str, Any], capital: list[float], label: str, title: str) -> Callable[[], "Figure"]:
+    """A figure on demand, of the function from each regime up to the largest capital, with the table's rows as dots."""
+
+    def draw(ax: "Axes") -> None:
+        for name, function in functions.items():
+            draw_function(ax, function, capital, dots=True, label=plain(f"from {name}") if name else None)
+        if any(functions):
+            ax.legend()
+
+    return one_panel(draw, label, title)

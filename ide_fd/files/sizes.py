@@ -34,8 +34,8 @@ def read_size(value: object, name: str, folder: Path) -> Any:
 
 def read_size_and_rate(stream: Table, name: str, folder: Path) -> tuple[Any, Any]:
     """The size and the rate of the stream `name`. A table for the rate counts the rows of the size's file."""
-    if not isinstance(stream["rate"], Mapping):
-        return read_size(stream["size"], f"{name}.size", folder), stream["rate"]
+    if not isinstance(stream.get("rate"), Mapping):
+        return read_size(stream["size"], f"{name}.size", folder), stream.get("rate")
     with place(f"{name}.rate"):
         period = Period.of(stream["rate"])
     with place(f"{name}.size"):

@@ -100,7 +100,7 @@ def _searched(model: RiskModel, bounds: tuple[float, float], horizon: float | No
     if low > high:
         raise ModelError(f"bounds is {bounds!r}: give the least share first")
     admissible = model.investment.admissible_shares() if horizon is None else None
-    if admissible and not model.dynamics.ruin_impossible and low <= admissible[1] and admissible[0] <= high:
+    if admissible and not model.state.bottom.ruin_impossible and low <= admissible[1] and admissible[0] <= high:
         low, high = max(low, admissible[0]), min(high, admissible[1])
     if math.isinf(high - low):
         raise ModelError(f"bounds is {bounds!r}, and nothing else limits the share in this model: give finite bounds")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ide_fd.core.curve import Constant, Curve
+from ide_fd.core.curve import Curve
 from ide_fd.core.problem import End
 from ide_fd.core.solution import Names, Solution
 from ide_fd.core.solve import solve_problem
@@ -13,11 +13,13 @@ from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.equations.terms import Checked
 from ide_fd.errors import ModelError, number
 from ide_fd.output.plots import CAPITAL
+from ide_fd.quantities.by_regime import by_regime, with_regimes
 from ide_fd.quantities.penalty import PenaltyRate
-from ide_fd.quantities.ruin.curve import until_safe
-from ide_fd.quantities.ruin.problem import ruin_problem
-from ide_fd.risk.generator import at_zero, generator, vanishing
-from ide_fd.risk.model import RiskModel, checked
+from ide_fd.quantities.ruin.of_chain import RuinSystem
+from ide_fd.risk.chain import Chain
+from ide_fd.risk.coupled import all_at_zero, all_vanishing, coupled, with_sources
+from ide_fd.risk.long_run import limits, safe_capitals
+from ide_fd.risk.regimes import Model, any_model
 
 NAMES = Names(
     "Expected discounted penalty at ruin", ("capital", "value"), (CAPITAL, "expected discounted penalty at ruin")
@@ -25,7 +27,7 @@ NAMES = Names(
 
 
 def gerber_shiu(
-    model: RiskModel,
+    model: Model,
     discount: float = 0.0,
     penalty: Callable[[Any, Any], Any] | None = None,
     rtol: float = 1e-6,
@@ -34,7 +36,7 @@ def gerber_shiu(
     """m(u) = E[e^(−δτ) w(surplus just before ruin, deficit at ruin); τ < ∞], where τ is the time of ruin.
 
     It solves generator m − δm + λ E[w(u, X − u); X > u] = 0, with m = 0 below 0. Ruin by diffusion or by drift pays
-    w(0, 0). The tolerance is that of `solve`.
+    w(0, 0). The tolerance is that of `solve`. With `Regimes`, `solution["name"]` is m from that regime.
 
     discount: δ, the force of interest.
     penalty: w, a function of two arrays, which may have steps; None stands for 1.
@@ -45,26 +47,40 @@ def gerber_shiu(
     >>> round(ide_fd.gerber_shiu(model, penalty=lambda surplus, deficit: deficit)(0), 5)  # ψ(0) times the mean claim
     1.6
     """
-    dynamics, tolerance = checked(model).dynamics, Tolerance(rtol, atol)
+    chain, tolerance = any_model(model).chain, Tolerance(rtol, atol)
     discount = number("discount", discount, at_least=0)
     if penalty is not None and not callable(penalty):
         raise ModelError(f"penalty is {penalty!r}: give a function, such as lambda surplus, deficit: deficit")
     pays = Checked("penalty", 1.0 if penalty is None else penalty, "surplus, deficit")
-    certain = not discount and dynamics.certain_ruin() is not None
     with np.errstate(all="ignore"):
-        creeping = float(pays(np.zeros(2), np.zeros(2))[0]) if dynamics.creeps or penalty is None else 0.0
-        rate = PenaltyRate(dynamics, pays, discount) if dynamics.claims and penalty else None
+        creeps = any(state.bottom.creeps for state in chain.states)
+        creeping = float(pays(np.zeros(2), np.zeros(2))[0]) if creeps or penalty is None else 0.0
 
-    curve: Curve
-    if rate:
-        left = at_zero(dynamics, creeping, outside=0.0, discount=discount, income=-rate.at_zero)
-        right = End() if certain else vanishing(dynamics, discount)
-        problem = generator(dynamics, left, right, discount, starts=list(rate.steps))
-        curve = solve_problem(problem.with_terms(source=rate, source_breaks=rate.breaks), tolerance, "volterra").curve
-    elif certain or dynamics.ruin_impossible:
-        curve = Constant(creeping if certain else 0.0)
+    if penalty and any(state.top.claims for state in chain.states):
+        curves = _with_claims(chain.in_time(), discount, pays, creeping, tolerance)
     else:  # every ruin pays the same
-        result = solve_problem(ruin_problem(dynamics, discount=discount, penalty=creeping), tolerance)
-        curve = until_safe(result.curve, dynamics, None)
-    warn_of(curve.shortfall, "the expected penalty")
-    return Solution(curve, tolerance, _names=NAMES)
+        system = RuinSystem.of(chain, discount=discount, penalty=creeping)
+        curves = system.curves(system.problem and solve_problem(system.problem, tolerance))
+    warn_of(curves[0].shortfall, "the expected penalty")
+    return with_regimes(Solution(curves[0], tolerance, _names=NAMES), chain.names, curves)
+
+
+def _with_claims(chain: Chain, discount: float, pays: Checked, creeping: float, tolerance: Tolerance) -> list[Curve]:
+    """m from each regime. Where ruin may be certain, m is only known to settle as the capital grows."""
+    is_exposed = safe_capitals(chain) > 0
+    settles = (np.zeros(len(chain.states)) if discount else limits(chain))[is_exposed] > 0
+    chain, rates = chain.among(is_exposed), {}
+    for members in chain.classes:
+        tops = [state.top for state in chain.members(members)]
+        flat = not discount and chain.is_closed(members) and not any(top.is_invested for top in tops)
+        with np.errstate(all="ignore"):
+            known = {claims: PenaltyRate(claims, pays, flat) for claims in {top.claims for top in tops} if claims}
+        rates |= {i: known[top.claims] for i, top in zip(np.flatnonzero(members), tops, strict=True) if top.claims}
+
+    count = len(chain.states)
+    incomes = [-rates[i].at_zero if i in rates else 0.0 for i in range(count)]
+    lefts = all_at_zero(chain, np.full(count, creeping), np.zeros(count), discount, incomes)
+    rights = [End() if free else end for free, end in zip(settles, all_vanishing(chain, discount), strict=True)]
+    problem = coupled(chain, lefts, rights, discount, starts=[step for rate in rates.values() for step in rate.steps])
+    problem = with_sources(problem, {i: (rate, rate.breaks) for i, rate in rates.items()})
+    return by_regime(solve_problem(problem, tolerance, "volterra"), chain)

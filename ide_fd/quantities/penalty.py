@@ -13,7 +13,7 @@ from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.projection import Projection
 from ide_fd.numerics.rules import gauss, legendre
-from ide_fd.risk.dynamics import Dynamics
+from ide_fd.risk.dynamics import Stream
 from ide_fd.risk.units import is_atomic
 
 POINTS = 10
@@ -26,11 +26,10 @@ BATCH = 2_000
 
 
 class PenaltyRate:
-    """The source of the Gerber–Shiu equation: minus the rate above."""
+    """The source of the Gerber–Shiu equation: minus the rate above. `flat`: with neither discount nor interest."""
 
-    def __init__(self, dynamics: Dynamics, penalty: Checked, discount: float) -> None:
-        assert dynamics.claims
-        self.rate, self.law, self.penalty = dynamics.claims.rate, dynamics.claims.law, penalty
+    def __init__(self, claims: Stream, penalty: Checked, flat: bool) -> None:
+        self.rate, self.law, self.penalty = claims.rate, claims.law, penalty
         self._is_short_list = is_atomic(self.law) and len(self.law.atoms[0]) <= SHORT_LIST
         scale = float(np.median(self.law.deciles))
         deficits = scale * 4.0 ** np.arange(-1, np.log(FARTHEST) / np.log(4))
@@ -44,7 +43,7 @@ class PenaltyRate:
         self.steps = np.append(-steps, surpluses)  # of the penalty, as capitals
         breaks = self.law.breaks[-(MOST_BREAKS // (len(steps) + 1)) :, None] - np.append(0, steps)
         self.breaks = np.append(breaks, surpluses)
-        self._check_finite(scale, flat=not discount and not dynamics.is_invested)
+        self._check_finite(scale, flat)
         self.at_zero = float(self(np.array([1e-30 * scale]))[0])
 
     def __call__(self, u: Array) -> Array:

@@ -36,6 +36,7 @@ class Dynamics:
     sigma: float
     claims: Stream | None
     gains: Stream | None
+    rounding: float = ROUNDING  # of its numbers
 
     @property
     def streams(self) -> list[Stream]:
@@ -97,7 +98,7 @@ class Dynamics:
         """The mean income in a unit of time, without investment; NaN if claims and gains both lack a mean."""
         paid, gained = (stream.rate * stream.law.mean if stream else 0.0 for stream in (self.claims, self.gains))
         income = self.c + gained - paid
-        return 0.0 if abs(income) < ROUNDING * min(paid + gained, 1e308) else income
+        return 0.0 if abs(income) < self.rounding * min(paid + gained, 1e308) else income
 
     @property
     def ruin_impossible(self) -> bool:
@@ -127,10 +128,12 @@ class Dynamics:
 
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every capital, or None if it is not."""
-        if self.ruin_impossible:
-            return None
+        return None if self.ruin_impossible else self.no_escape()
+
+    def no_escape(self) -> str | None:
+        """The reason why a large surplus always comes back toward 0, or None if it may grow for ever."""
         if self.b > 0:
-            if self.gamma > 1 + ROUNDING:
+            if self.gamma > 1 + self.rounding:
                 return None
             return (
                 f"the volatility outweighs the return: γ = 2a/b² = {self.gamma:.6g} is not above 1, "

@@ -46,7 +46,7 @@ def generator(
         d2=dynamics.half_variance if dynamics.has_noise else None,
         d1=dynamics.drift if dynamics.has_drift else None,
         d0=partial(np.full_like, fill_value=-discount) if discount else None,
-        kernels=tuple(_kernel(stream, side) for stream, side in streams if stream),
+        kernels=tuple(jump_kernel(stream, side) for stream, side in streams if stream),
         left=left,
         right=right,
     )
@@ -56,7 +56,7 @@ def generator(
         end=end,
         time=time,
         features=features(dynamics, discount, time),
-        margin=_margin(dynamics, right.exponent or 1, time),
+        margin=margin(dynamics, right.exponent or 1, time),
         kinks=places,
         strengths=strengths,
     )
@@ -91,7 +91,7 @@ def vanishing(dynamics: Dynamics, discount: float = 0.0, time: float | None = No
     return End(0.0, exponent=exponent if 0 < exponent < math.inf else None, outside=0.0)
 
 
-def _margin(dynamics: Dynamics, exponent: float, time: float | None) -> float:
+def margin(dynamics: Dynamics, exponent: float, time: float | None) -> float:
     """A slow power shows a wrong closure only over a long way. With no investment, its square must fade too."""
     if time and dynamics.b and dynamics.gamma >= 1:  # no front marks how far the volatility carries ruin
         return min(max(dynamics.shrinkage(time, 7) / TRIAL_CUT, 5 if exponent >= 0.5 else 25), WIDEST_MARGIN)
@@ -100,7 +100,8 @@ def _margin(dynamics: Dynamics, exponent: float, time: float | None) -> float:
     return 25 if dynamics.is_invested else min(14 / exponent, WIDEST_MARGIN)
 
 
-def _kernel(stream: Stream, side: Side) -> Kernel:
+def jump_kernel(stream: Stream, side: Side) -> Kernel:
+    """The term of the claims, which look below, or of the gains."""
     deciles = stream.law.deciles
     return Kernel(
         side,

@@ -24,6 +24,7 @@ HIDDEN = 1.6  # what the slope of the diffusion's part counts, once large claims
 GENERATIONS = 5  # each jump smooths a kink by one more derivative
 STAIRS = 200  # generations, where nothing but jumps moves the surplus, and so nothing smooths a step
 PARENTS = 24
+FAINT_FRONT = 1e-9  # a lower step is left to the refinement
 
 
 def log_width(deciles: Array) -> Array:
@@ -31,27 +32,32 @@ def log_width(deciles: Array) -> Array:
     return np.maximum(np.log(deciles[:, 2] / deciles[:, 0]) / math.log(math.log(0.1) / math.log(0.9)), 0.02)
 
 
-def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
-    """Rows of a capital, a spacing in log u and a size of the solution: the jumps, the layer at 0, and the fall."""
+def scales(dynamics: Dynamics, killing: float) -> Array:
+    """Rows of a capital, a spacing in log u and a size of the solution: the jumps, and the layer at 0."""
     a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
-    killing = discount + (1 / time if time else 0)
     rate = sum(stream.rate for stream in dynamics.streams) + abs(a) + b * b + killing
     found = [
         (median, STEP * min(width, 1.2), 1.0)
         for stream in dynamics.streams
         for median, width in zip(stream.law.deciles[:, 1], log_width(stream.law.deciles), strict=True)
     ]
-    if sigma or c:
+    if sigma or (c and rate):
         diffusive = min(sigma**2 / abs(c) if c else math.inf, sigma / math.sqrt(rate) if rate else math.inf)
         found.append((diffusive or abs(c) / rate, STEP, 1.0))
-    found = found or [(1.0, STEP, 1.0)]  # a portfolio alone has no scale
     for law in (stream.law for stream in dynamics.streams if len(stream.law.breaks) > PARENTS):
         places = np.geomspace(law.deciles[:, 1].min(), 2 * min(law.breaks[-1], 1e3 * law.deciles.max()), 12)
         found += [(place, AMONG_KINKS, 1.0) for place in places]
-    scales = [row[0] for row in found]
+    return np.reshape([row for row in found if row[0] < math.inf], (-1, 3))
+
+
+def features(dynamics: Dynamics, discount: float, time: float | None) -> Array:
+    """The `scales`, and like rows for the fall of the solution."""
+    killing = discount + (1 / time if time else 0)
+    found = scales(dynamics, killing)
+    found = found if found.size else np.array([[1.0, STEP, 1.0]])  # a portfolio alone has no scale
     # A portfolio that shrinks carries ruin outward through as many e-folds.
     far = 30 + (min(max(dynamics.shrinkage(time, 7), 0), 250) if time else 0)
-    u = np.exp(np.arange(math.log(min(scales)) - 2, math.log(max(scales)) + far, GUESS_STEP))
+    u = np.exp(np.arange(math.log(found[:, 0].min()) - 2, math.log(found[:, 0].max()) + far, GUESS_STEP))
     with np.errstate(all="ignore"):
         return np.vstack([found, _fall(dynamics, killing, time, u)])
 
@@ -140,7 +146,7 @@ def kinks(dynamics: Dynamics, end: float, time: float | None, starts: Sequence[f
 
     places = np.array([0.0, *(place for place in (dynamics.rest_level or 0, end) if 0 < place < math.inf), *starts])
     strengths = np.ones(len(places))
-    front = time and dynamics.front_height(time) > 1e-9
+    front = time and dynamics.front_height(time) > FAINT_FRONT
     if len(places) == 1 and not steps.size and not front:
         return steps, weights
     found = [(places, strengths)]

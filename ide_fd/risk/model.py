@@ -5,46 +5,32 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ide_fd.errors import ModelError, number
+from ide_fd.risk.arrivals import chain_of
+from ide_fd.risk.chain import Chain
 from ide_fd.risk.dynamics import ROUNDING, Dynamics, Stream
-from ide_fd.risk.laws.atoms import Atoms
-from ide_fd.risk.laws.base import Law
-from ide_fd.risk.laws.observed import observed_parts, sample_of
-from ide_fd.risk.laws.pickling import portable
-from ide_fd.risk.laws.sizes import as_law, as_size, size_repr
+from ide_fd.risk.jumps import Jumps, jumps_words, sources_of, stream_of
 from ide_fd.risk.laws.source import Source
+from ide_fd.risk.long_run import certain_ruin
+from ide_fd.risk.premium import Steps, checked_premium, premium_words, steps_of
 from ide_fd.risk.reinsurance import Reinsurance
+from ide_fd.risk.state import State
 
+if TYPE_CHECKING:
+    from ide_fd.risk.regimes import Model
 
-@dataclass(frozen=True, repr=False)
-class Jumps:
-    """A compound Poisson stream of claims or of gains.
-
-    Args:
-        rate: The mean number of jumps in a unit of time.
-        size: The law of their amounts: a `scipy.stats` distribution, an array of observed amounts, a `Sample`, a
-            `Mixture`, a `Layer`, a `PhaseType`, or a law that `fit` has found.
-
-    >>> from scipy import stats
-    >>> Jumps(rate=2, size=stats.gamma(2, scale=0.5))
-    Jumps(rate=2.0, size=gamma(a=2, scale=0.5))
-    """
-
-    rate: float
-    size: Any = field(compare=False)  # scipy's distributions are equal only to themselves, so the laws are compared
-    law: Law = field(init=False)
-
-    def __post_init__(self) -> None:
-        size = as_size(self.size)
-        vars(self).update(rate=number("rate", self.rate, at_least=0), size=size, law=as_law(size))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Jumps, (self.rate, portable(self.size))
-
-    def __repr__(self) -> str:
-        return f"Jumps(rate={self.rate}, size={size_repr(self.size)})"
+__all__ = [
+    "Investment",
+    "Jumps",
+    "RiskModel",
+    "checked",
+    "gross_and_net",
+    "sources",
+]  # old pickles look for `Jumps` here
 
 
 @dataclass(frozen=True)
@@ -90,8 +76,10 @@ class RiskModel:
     """A surplus that follows dX = (aX + c) dt + bX dW + σ dW′ + gains − claims, and is ruined below 0.
 
     Args:
-        premium: c, the income in a unit of time, of either sign. Give this or `loading`.
-        loading: Sets c = (1 + loading) · rate · mean claim. A copy with other claims keeps the loading.
+        premium: c, the income in a unit of time, of either sign. Give this or `loading`. A mapping such as
+            {0: 1.5, 10: 1.1} gives the rate that holds from each level of capital on.
+        loading: Sets c = (1 + loading) · rate · mean claim, where waits have the rate 1 / mean wait. A copy with other
+            claims keeps the loading.
         claims: The downward jumps, if any.
         gains: The upward jumps, if any.
         investment: The portfolio, which gives a and b. Without one, both are 0.
@@ -102,20 +90,20 @@ class RiskModel:
     7.5
     """
 
-    premium: float
+    premium: float | Steps
     loading: float | None
     claims: Jumps | None
     gains: Jumps | None
     investment: Investment | None
     diffusion: float
     # `dataclasses.replace` hands back both premium and loading. This tells which of them it was asked to change.
-    _before: tuple[float, float | None] | None = field(compare=False)
+    _before: tuple[float | Steps, float | None] | None = field(compare=False)
     reinsurance: Reinsurance | None = None  # the defaults serve models that were pickled without a treaty
     _price = 0.0  # of the reinsurance, in a unit of time
 
     def __init__(
         self,
-        premium: float | None = None,
+        premium: float | Mapping[Any, float] | None = None,
         claims: Jumps | None = None,
         gains: Jumps | None = None,
         investment: Investment | None = None,
@@ -123,7 +111,7 @@ class RiskModel:
         *,
         loading: float | None = None,
         reinsurance: Reinsurance | None = None,
-        _before: tuple[float, float | None] | None = None,
+        _before: tuple[float | Steps, float | None] | None = None,
     ) -> None:
         for name, part, kind, example in (
             ("claims", claims, Jumps, "Jumps(rate=…, size=…)"),
@@ -146,40 +134,54 @@ class RiskModel:
         elif premium is None:
             raise ModelError("neither premium nor loading is given: add one (premium = 0 for a business with none)")
         else:
-            premium = number("premium", premium)
+            premium = checked_premium(premium)
         diffusion = number("diffusion", diffusion, at_least=0)
         vars(self).update(premium=premium, loading=loading, _before=(premium, loading))
         vars(self).update(claims=claims, gains=gains, investment=investment, diffusion=diffusion)
         vars(self).update(reinsurance=reinsurance, _price=_price(reinsurance, claims))
 
     @staticmethod
-    def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "RiskModel":
-        """Build a model from the table of a model file, with data files looked up from `folder`."""
+    def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Model":
+        """Build a model from the table of a model file, with data files looked up from `folder`.
+
+        A table with regimes gives `Regimes`.
+        """
         from ide_fd.files.model_file import model_from_table  # which imports this module
 
         return model_from_table(table, folder)
 
     @cached_property
-    def dynamics(self) -> Dynamics:
-        """The model as the equations see it, net of reinsurance."""
-        held, claims = self.investment or Investment(0), _stream(self.claims)
+    def state(self) -> State:
+        """The model in plain numbers, net of reinsurance."""
+        held, claims, gains = self.investment or Investment(0), stream_of(self.claims), stream_of(self.gains)
         if claims and self.reinsurance:
-            claims = _stream(Jumps(claims.rate, self.reinsurance.net(claims.law)))
+            claims = stream_of(Jumps(claims.rate, self.reinsurance.net(claims.law)))
+        a, b = held.share * held.mean_return + (1 - held.share) * held.risk_free, abs(held.share) * held.volatility
+        steps = {level: rate - self._price for level, rate in steps_of(self.premium).items()}
         # Where all is ceded at cost, the sign of a rounding error must not decide between no ruin and certain ruin.
-        net_premium = self.premium - self._price
-        return Dynamics(
-            a=held.share * held.mean_return + (1 - held.share) * held.risk_free,
-            b=abs(held.share) * held.volatility,
-            c=0.0 if abs(net_premium) < 10 * ROUNDING * self._price else net_premium,
-            sigma=self.diffusion,
-            claims=claims,
-            gains=_stream(self.gains),
-        )
+        rates = [0.0 if abs(net) < 10 * ROUNDING * self._price else net for net in steps.values()]
+        down, up = (own and stream and own.waiting_law for own, stream in ((self.claims, claims), (self.gains, gains)))
+        return State(tuple(steps), tuple(Dynamics(a, b, c, self.diffusion, claims, gains) for c in rates), (down, up))
+
+    @cached_property
+    def chain(self) -> Chain:
+        """The model as the equations see it."""
+        return chain_of([self.state], np.zeros((1, 1)))
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The model for a calculation that knows neither steps nor waits. It refuses a model that has either."""
+        if len(self.state.layers) > 1:
+            raise ModelError("this calculation does not cover a premium that steps: give a constant premium")
+        if not any(self.state.waits):
+            return self.state.bottom
+        if all(law is None or law.is_exponential for law in self.state.waits):
+            return self.chain.states[0].bottom
+        raise ModelError("this calculation does not cover renewal arrivals: give a rate in place of waiting")
 
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every capital, or None if it is not."""
-        dynamics = self.dynamics
-        reason = dynamics.certain_ruin()
+        dynamics, (reason,) = self.state.top, certain_ruin(self.chain)
         if reason is None or self.investment is None or dynamics.a == dynamics.b == 0:
             return reason
         if shares := self.investment.admissible_shares():
@@ -189,14 +191,11 @@ class RiskModel:
     def describe(self) -> list[tuple[str, str]]:
         """A summary, as pairs of a label and plain text."""
         loading = "" if self.loading is None else f" (loading {self.loading:.6g})"
-        lines = [("premium", f"{self.premium:.6g}{loading}")]
+        lines = [("premium", premium_words(self.premium) + loading)]
         for label, jumps in (("claims", self.claims), ("gains", self.gains)):
             if jumps:
-                size = jumps.law.describe()
-                if not isinstance(jumps.law, Atoms):  # which says its mean itself
-                    size += f", mean {jumps.law.mean:.6g}" if jumps.law.mean < math.inf else ", no finite mean"
-                lines.append((label, f"rate {jumps.rate:.6g}; {size}"))
-                lines += [("read", source.describe()) for source in _sources(jumps)]
+                lines.append((label, jumps_words(jumps)))
+                lines += [("read", source.describe()) for source in sources_of(jumps)]
         if self.reinsurance:
             lines.append(("reinsurance", f"{self.reinsurance.describe()}; price {self._price:.6g}"))
             for label, figures in gross_and_net(self).items():
@@ -212,7 +211,7 @@ class RiskModel:
         return lines
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "dynamics"}
+        return {name: value for name, value in vars(self).items() if name not in ("state", "chain", "dynamics")}
 
     def __repr__(self) -> str:
         names = ["premium" if self.loading is None else "loading"]
@@ -227,7 +226,7 @@ def _loaded_premium(loading: float, claims: Jumps | None) -> float:
         raise ModelError(
             f"loading needs a mean claim, and {claims.law.describe()} has none: give a premium, or limit the claims"
         )
-    return number("the premium from this loading", (1 + loading) * (claims.rate * claims.law.mean))
+    return number("the premium from this loading", (1 + loading) * (_mean_rate(claims, "loading") * claims.law.mean))
 
 
 def _price(reinsurance: Reinsurance | None, claims: Jumps | None) -> float:
@@ -235,7 +234,14 @@ def _price(reinsurance: Reinsurance | None, claims: Jumps | None) -> float:
         return 0.0
     if claims is None:
         raise ModelError("reinsurance is given, but there are no claims to cede: add claims, or leave it out")
-    return (1 + reinsurance.loading) * (claims.rate * reinsurance.mean_ceded(claims.law))
+    return (1 + reinsurance.loading) * (_mean_rate(claims, "reinsurance") * reinsurance.mean_ceded(claims.law))
+
+
+def _mean_rate(claims: Jumps, needed_by: str) -> float:
+    if claims.waiting_law and not claims.mean_rate:
+        waits = claims.waiting_law.describe()
+        raise ModelError(f"{needed_by} needs a mean wait, and {waits} has none: leave it out, or limit the waits")
+    return claims.mean_rate
 
 
 def gross_and_net(model: RiskModel) -> dict[str, dict[str, float | None]]:
@@ -243,28 +249,25 @@ def gross_and_net(model: RiskModel) -> dict[str, dict[str, float | None]]:
 
     def figures(premium: float, claims: Stream | None) -> dict[str, float | None]:
         cost = claims.rate * claims.law.mean if claims else 0.0
-        loading = premium / cost - 1 if 0 < cost < math.inf else None
-        return {"premium": premium, "mean_claim": claims.law.mean if claims else 0.0, "loading": loading}
+        loading = premium / cost - 1 if 0 < cost < math.inf and not has_steps else None
+        mean = claims.law.mean if claims else 0.0
+        return {"premium": None if has_steps else premium, "mean_claim": mean, "loading": loading}
 
-    net = model.dynamics
-    return {"gross": figures(model.premium, _stream(model.claims)), "net": figures(net.c, net.claims)}
+    net, has_steps = model.state.bottom, isinstance(model.premium, Steps)
+    return {"gross": figures(steps_of(model.premium)[0], stream_of(model.claims)), "net": figures(net.c, net.claims)}
 
 
-def sources(model: RiskModel) -> list[Source]:
+def sources(model: "Model") -> list[Source]:
     """What was read from claim files."""
-    return [source for jumps in (model.claims, model.gains) if jumps for source in _sources(jumps)]
-
-
-def _sources(jumps: Jumps) -> list[Source]:
-    return [source for part in observed_parts(jumps.size) if (source := sample_of(part)._source)]
-
-
-def _stream(jumps: Jumps | None) -> Stream | None:
-    return Stream(jumps.rate, jumps.law) if jumps and jumps.rate > 0 and jumps.law.upper > 0 else None
+    if not isinstance(model, RiskModel):
+        return [source for regime in model.regimes.values() for source in sources(regime)]
+    return [source for jumps in (model.claims, model.gains) if jumps for source in sources_of(jumps)]
 
 
 def checked(model: object) -> RiskModel:
-    """The model that a public function was given, if it is one."""
+    """The model that a public function was given, if it is one. For a function that covers regimes, see `any_model`."""
+    if hasattr(model, "regimes"):
+        raise ModelError("this calculation does not cover regimes: give it a single RiskModel")
     if not isinstance(model, RiskModel):
         raise ModelError(f"the model is {model!r:.60}: give a RiskModel, such as load_model(path) returns")
     return model

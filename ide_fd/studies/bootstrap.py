@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from ide_fd.errors import AccuracyWarning, ModelError, number, warn, whole_numbe
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solve import checked_horizon
 from ide_fd.risk.laws.observed import Observed, observations, observed_parts, resampled, sample_of, with_observed
-from ide_fd.risk.model import Jumps, RiskModel, checked
+from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model, Regimes, any_model, regimes_of
 from ide_fd.risk.reinsurance import UnpricedError
 from ide_fd.studies.outcome import FAILED, INACCURATE, OK, Outcome, Question, checked_numbers, checked_target
 from ide_fd.studies.spread import Spread, interval
@@ -31,7 +32,7 @@ _UNPRICED = "the reinsurance has no finite price"
 
 
 def bootstrap(
-    model: RiskModel,
+    model: Model,
     capital: ArrayLike,
     resamples: int = 200,
     seed: int | None = None,
@@ -46,8 +47,8 @@ def bootstrap(
     """The sampling error of ψ, by Efron's percentile bootstrap of the observed amounts.
 
     Each resample draws as many amounts again, with replacement, and is fitted again where the law was fitted. The
-    rate and the gross premium in money stay as they are, and certain ruin counts as ψ = 1. Of B sorted results,
-    the interval runs from number ⌊(B + 1)(1 − level)/2⌋ to as far from the other end.
+    rate or the waits and the gross premium in money stay as they are, and certain ruin counts as ψ = 1. Of B sorted
+    results, the interval runs from number ⌊(B + 1)(1 − level)/2⌋ to as far from the other end.
 
     Args:
         model: Its claims or gains must hold a sample or a fitted law.
@@ -62,6 +63,7 @@ def bootstrap(
     Warns:
         AccuracyWarning: If resamples fail and are left out, or cannot be solved as tightly as their spread deserves.
 
+    >>> from ide_fd import Jumps
     >>> model = RiskModel(premium=6, claims=Jumps(rate=1, size=[1, 2, 3, 4, 5] * 20))
     >>> spread = bootstrap(model, capital=0, resamples=40, seed=1)  # ψ(0) = mean claim / 6
     >>> spread.ruin.round(2), spread.stderr.round(2)
@@ -69,7 +71,7 @@ def bootstrap(
     """
     from ide_fd.studies.batches import Workers  # loads multiprocessing
 
-    workers, parts = Workers.checked(executor, jobs, progress), _resampled_parts(checked(model))
+    workers, parts = Workers.checked(executor, jobs, progress), _resampled_parts(any_model(model))
     capitals, target = checked_numbers("capital", capital), checked_target(target)
     count = whole_number("resamples", resamples, at_least=2, at_most=MOST_RESAMPLES)
     if (level := number("level", level, above=0)) >= 1:
@@ -110,7 +112,7 @@ def bootstrap(
 class _Resamples:
     """All that a worker needs to solve any one of the resamples."""
 
-    model: RiskModel
+    model: Model
     parts: list[Observed]
     seed: int
     question: Question
@@ -122,24 +124,33 @@ class _Resamples:
             return Outcome(OK, "", np.ones(len(self.question.capital)), 0 * self.question.capital, math.inf, 0, True)
         return outcome
 
-    def _build(self, index: int) -> RiskModel:
+    def _build(self, index: int) -> Model:
         generator = np.random.default_rng([index, self.seed])
 
+        @cache  # amounts that serve in several places are still one set of observations
         def change(part: Observed) -> Observed:
             return resampled(part, generator) if part in self.parts else part
 
-        streams = {"claims": self.model.claims, "gains": self.model.gains}
-        drawn: dict[str, Any] = {
-            name: Jumps(jumps.rate, with_observed(jumps.size, change)) for name, jumps in streams.items() if jumps
-        }
         with suppress(UnpricedError):
-            return replace(self.model, **drawn, loading=None)
+            if isinstance(self.model, Regimes):
+                regimes = {name: _with_sizes(regime, change) for name, regime in self.model.regimes.items()}
+                return Regimes(regimes, self.model.switching)
+            return _with_sizes(self.model, change)
         raise ModelError(_UNPRICED)
 
 
-def _resampled_parts(model: RiskModel) -> list[Observed]:
-    """Every sample and fitted law. But beside a claim file, amounts that the model lists are assumptions."""
-    parts = [part for jumps in (model.claims, model.gains) if jumps for part in observed_parts(jumps.size)]
+def _with_sizes(model: RiskModel, change: Callable[[Observed], Observed]) -> RiskModel:
+    streams = {"claims": model.claims, "gains": model.gains}
+    drawn: dict[str, Any] = {
+        name: replace(jumps, size=with_observed(jumps.size, change)) for name, jumps in streams.items() if jumps
+    }
+    return replace(model, **drawn, loading=None)
+
+
+def _resampled_parts(model: Model) -> list[Observed]:
+    """Every sample and fitted law of amounts. But beside a claim file, amounts that the model lists are assumptions."""
+    streams = [jumps for regime in regimes_of(model) for jumps in (regime.claims, regime.gains) if jumps]
+    parts = [part for jumps in streams for part in observed_parts(jumps.size)]
     parts = [part for part in parts if observations(part).counts.sum() > 1]
     if not parts:
         raise ModelError(

@@ -1,22 +1,42 @@
 """ψ as a curve: the one way from a model's dynamics, through the core, to its probability of ruin."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ide_fd.core.curve import Constant, Curve, Stats
+from ide_fd.core.curve import Constant, Curve
+from ide_fd.core.problem import Problem
 from ide_fd.core.solve import Relay
-from ide_fd.core.tolerance import Shortfall, Tolerance
-from ide_fd.numerics.arrays import Array
+from ide_fd.core.tolerance import Tolerance
+from ide_fd.quantities.ruin.bounds import bounded
 from ide_fd.quantities.ruin.in_time import InTime
 from ide_fd.quantities.ruin.lattice import LATTICE, LEAST_ATOL, lattice_ruin, not_covered
+from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
+from ide_fd.risk.chain import Chain
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.waves import Waves
 
 MANY_BREAKS = 12  # of a law: so many kinks cost a mesh more than a lattice
 FAINT, NEAR = 1e-3, 100.0  # times the tolerance
+
+
+def ruin_curves(
+    chain: Chain, horizon: float | None, tolerance: Tolerance, method: str, relay: Relay | None = None
+) -> tuple[list[Curve], str]:
+    """ψ from each regime, and the name of the method that gave it. For a plain chain see `ruin_curve`."""
+    if chain.plain:
+        curve, method = ruin_curve(chain.plain, horizon, tolerance, method, relay)
+        return [curve], method
+    system, relay = RuinSystem.of(chain, horizon), relay or Relay()
+    if not system.problem:
+        return system.curves(None), method.replace("auto", "fd")
+    with np.errstate(all="ignore"):
+        if horizon:
+            result = in_time(system.problem, system.chain, horizon, tolerance).solve(method, relay)
+        else:
+            result = relay(system.problem, tolerance, method)
+    return system.curves(result), result.method
 
 
 def ruin_curve(
@@ -57,7 +77,7 @@ def _solve(
         if method == LATTICE:
             return lattice_ruin(dynamics, waves.horizon if waves else None, tolerance), method
         if waves:
-            result = InTime(waves, tolerance).solve(method, relay)
+            result = InTime(ruin_problem(dynamics, waves.horizon), [waves], tolerance).solve(method, relay)
         else:
             result = relay(ruin_problem(dynamics), tolerance, method)
     return result.curve, result.method
@@ -65,32 +85,12 @@ def _solve(
 
 def until_safe(curve: Curve, dynamics: Dynamics, horizon: float | None) -> Curve:
     """The curve, and exactly 0 from the capital at which ruin is impossible."""
-    safe = safe_capital(dynamics, horizon)
-    return _UntilSafe(curve, safe) if np.isfinite(safe) else curve
+    return bounded(curve, safe_capital(dynamics, horizon))
 
 
-@dataclass(frozen=True)
-class _UntilSafe:
-    curve: Curve
-    safe: float
-
-    @property
-    def shortfall(self) -> Shortfall | None:
-        return self.curve.shortfall
-
-    @property
-    def edges(self) -> Array | None:
-        return getattr(self.curve, "edges", None)
-
-    @property
-    def stats(self) -> Stats:
-        return self.curve.stats
-
-    def __call__(self, u: Array) -> Array:
-        return np.where(u >= self.safe, 0, self.curve(u))
-
-    def derivative(self, u: Array) -> Array:
-        return np.where(u >= self.safe, 0, self.curve.derivative(u))
-
-    def error(self, u: Array) -> Array:
-        return np.where(u >= self.safe, 0, self.curve.error(u))
+def in_time(problem: Problem, chain: Chain, horizon: float, tolerance: Tolerance) -> InTime:
+    """A wave may live on in one state, or in a class that acts like its mean, and in any layer of the premium."""
+    levels = [0.0, *chain.levels]
+    motions = [state.at(level) for state in chain.states for level in levels]
+    motions += [chain.mean(members, level) for members in chain.classes for level in levels]
+    return InTime(problem, (Waves.of(own, horizon, tolerance.at_one) for own in dict.fromkeys(motions)), tolerance)

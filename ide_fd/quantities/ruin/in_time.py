@@ -1,6 +1,7 @@
 """ψ(u, T) on a grid that is laid for the waves which outlast T. Those that it cannot carry count in its error."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,6 @@ from ide_fd.core.result import Result
 from ide_fd.core.solve import Relay, solve_problem
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.problem import ruin_problem
-from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.waves import Waves
 
 EFFORT = Effort(unknowns=3_000, work=1.2e9)  # a few seconds
@@ -24,18 +23,11 @@ FINER = 1.6  # times: the first grid of a second try, after a solve that falls s
 UNSEEN = 0.1  # of the tolerance: a lower wave may be lost
 
 
-@dataclass(frozen=True)
 class InTime:
-    waves: Waves
-    tolerance: Tolerance
+    """A problem in time, with the waves of each kind of motion that it holds."""
 
-    @property
-    def dynamics(self) -> Dynamics:
-        return self.waves.dynamics
-
-    @cached_property
-    def problem(self) -> Problem:
-        return ruin_problem(self.dynamics, self.waves.horizon)
+    def __init__(self, problem: Problem, waves: Iterable[Waves], tolerance: Tolerance) -> None:
+        self.problem, self.waves, self.tolerance = problem, [own for own in waves if own.numbers.size], tolerance
 
     def solve(self, method: str, relay: Relay) -> Result:
         seen = relay(self._laid_for_waves(1), self.tolerance, method, EFFORT)
@@ -46,57 +38,64 @@ class InTime:
 
     def counted(self, result: Result) -> Result:
         """The result, with what its grid cannot carry in its estimate."""
-        if not self.waves.numbers.size:
+        if not self.waves:
             return result
-        edges, estimate = result.curve.edges, result.estimate
-        spacings = np.diff(edges) * (len(edges) - 1) / result.stats.unknowns
-        is_lost = self.waves.numbers * self._widest_upstream(edges, spacings)[:, None] > PER_UNKNOWN
-        is_lost |= self.waves.frequencies * self.waves.horizon > PER_STEP * result.steps
-        lost = (self._heights(edges)[:-1] * is_lost).max(axis=1)
-        ruin = np.abs(result.curve(edges))
-        allowed = self.tolerance.allowed(np.minimum(ruin[:-1], ruin[1:]))
+        edges, estimate = result.curves[0].edges, result.estimate
+        lost = np.max([self._lost(waves, edges, result) for waves in self.waves], axis=0)
+        ruin = np.abs(_values(result, edges))
+        allowed = self.tolerance.allowed(np.minimum(ruin[:, :-1], ruin[:, 1:]))
         largest = estimate.largest_of_grid + float(np.max(lost))
         return replace(
             result, estimate=replace(estimate, of_grid=estimate.of_grid + lost / allowed, largest_of_grid=largest)
         )
 
+    def _lost(self, waves: Waves, edges: Array, result: Result) -> Array:
+        """For each component and cell, the highest wave that the grid or the steps in time are too coarse for."""
+        spacings = np.diff(edges) * (len(edges) - 1) * len(result.curves) / result.stats.unknowns
+        down, up = _ways(waves)
+        upstream = (edges[1:] > edges[:-1, None] - down) & (edges[:-1] < edges[1:, None] + up)
+        is_lost = waves.numbers * (spacings * upstream).max(axis=1)[:, None] > PER_UNKNOWN
+        is_lost |= waves.frequencies * waves.horizon > PER_STEP * result.steps
+        return np.asarray((self._heights(waves, edges)[:, :-1] * is_lost).max(axis=-1))
+
     def _laid_for_waves(self, fineness: float) -> Problem:
         """The problem, with a first grid and first steps that carry the waves that count, if that is affordable."""
-        if not self.waves.numbers.size:
+        if not self.waves:
             return self.problem
-        waves, now = self.waves, self._rough[0].curve
-        u = np.geomspace(waves.scales.min() / 50, now.edges[-1], 1000)
-        counts = self._heights(u) > UNSEEN * self.tolerance.allowed(now(u))[:, None]
-        shortest = fineness * (waves.numbers * counts).max(axis=1)
-        # A wave comes from as far up as the drift carries it.
-        reaches = (u[:, None] >= u - self._way * (self.dynamics.c < 0)) & (
-            u[:, None] <= u + self._way * (self.dynamics.c > 0)
-        )
-        density = (shortest * reaches).max(axis=1) / PER_UNKNOWN
-        steps = waves.horizon * (waves.frequencies * counts).max() / FIRST_PER_STEP
-        unknowns = density[:-1] @ np.diff(u)
+        now, steps = self._rough[0], 0.0
+        u = np.geomspace(min(waves.scales.min() for waves in self.waves) / 50, now.curves[0].edges[-1], 1000)
+        density, allowed = np.zeros(len(u)), self.tolerance.allowed(_values(now, u))
+        for waves in self.waves:
+            counts = (self._heights(waves, u) > UNSEEN * allowed[..., None]).any(axis=0)
+            shortest, (down, up) = fineness * (waves.numbers * counts).max(axis=1), _ways(waves)
+            reaches = (u[:, None] >= u - down) & (u[:, None] <= u + up)
+            density = np.maximum(density, (shortest * reaches).max(axis=1) / PER_UNKNOWN)
+            steps = max(steps, waves.horizon * (waves.frequencies * counts).max() / FIRST_PER_STEP)
+        unknowns = len(now.curves) * density[:-1] @ np.diff(u)
         if unknowns > EFFORT.unknowns or unknowns**2 * steps > EFFORT.work / 2:
             return self.problem
         rows = np.column_stack([u, SPACING / (u * density + 1), np.ones(len(u))])[density > 0]
         return replace(self.problem, features=np.vstack([self.problem.features, rows]), steps=2 * round(steps / 2))
 
-    def _heights(self, u: Array) -> Array:
-        """Of each wave in ψ, at each capital or at the next, whichever is more."""
-        now, later = (result.curve(u) for result in self._rough)
-        rate = np.abs(later - now) / (LATER * self.waves.horizon)
-        return np.asarray(self.waves.heights(u) * np.maximum(rate, np.append(rate[1:], 0))[:, None])
-
-    def _widest_upstream(self, edges: Array, spacings: Array) -> Array:
-        low, high = edges[:-1] - self._way * (self.dynamics.c < 0), edges[1:] + self._way * (self.dynamics.c > 0)
-        return np.asarray((spacings * ((edges[1:] > low[:, None]) & (edges[:-1] < high[:, None]))).max(axis=1))
-
-    @property
-    def _way(self) -> float:
-        return abs(self.dynamics.c) * self.waves.horizon
+    def _heights(self, waves: Waves, u: Array) -> Array:
+        """Of each wave in each component, at each capital or at the next, whichever is more."""
+        now, later = (_values(result, u) for result in self._rough)
+        rate = np.abs(later - now) / (LATER * waves.horizon)
+        return np.asarray(waves.heights(u) * np.maximum(rate, np.pad(rate[:, 1:], ((0, 0), (0, 1))))[..., None])
 
     @cached_property
     def _rough(self) -> tuple[Result, Result]:
         """ψ at the horizon and a little later, on one coarse grid, so that their errors cancel."""
-        tolerance, later = self.tolerance.times(ROUGHLY), (1 + LATER) * self.waves.horizon
+        tolerance, later = self.tolerance.times(ROUGHLY), (1 + LATER) * self.waves[0].horizon
         now = solve_problem(self.problem, tolerance, "volterra", BRIEFLY)
         return now, solve_problem(replace(self.problem, time=later), tolerance, "volterra", Effort(rounds=1), now)
+
+
+def _values(result: Result, u: Array) -> Array:
+    return np.array([curve(u) for curve in result.curves])
+
+
+def _ways(waves: Waves) -> tuple[float, float]:
+    """From how far below and how far above the drift carries a wave."""
+    way = waves.dynamics.c * waves.horizon
+    return max(-way, 0), max(way, 0)

@@ -1,7 +1,7 @@
 """What `solve` returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
@@ -16,11 +16,12 @@ from ide_fd.errors import AccuracyWarning, ModelError, number, warn
 from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
 from ide_fd.output.plots import axes, ruin_words
 from ide_fd.output.ranges import LADDER, spanning
-from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
+from ide_fd.quantities.ruin.curve import ruin_curves
+from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.picture import draw_flat, draw_ruin, drawn_extent, name_axes
-from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
 from ide_fd.quantities.ruin.tail import Tail, tail_of
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.long_run import limits, safe_from_regimes
+from ide_fd.risk.regimes import Model, regime_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +39,7 @@ class RuinSolution(BaseSolution):
     model, horizon: what was solved; the horizon is None for ultimate ruin.
     method: "fd", "volterra", "lattice" or "ode".
     certain_ruin: the reason why ψ = 1 everywhere, or None.
+    regime: the regime at time 0, which is the first of `Regimes`. `solution["name"]` is the solution from another.
 
     >>> import ide_fd
     >>> solution = ide_fd.solve(ide_fd.RiskModel(premium=1, diffusion=1))  # ψ(u) = exp(−2u)
@@ -45,13 +47,25 @@ class RuinSolution(BaseSolution):
     (array([1.      , 0.135335]), 'converged')
     """
 
-    model: RiskModel
+    model: Model
     horizon: float | None
     method: str
     certain_ruin: str | None
     _curve: Curve
     _tolerance: Tolerance
     _is_fixed: bool = False  # at a size that the user chose, so that a shortfall is no news
+    _regimes: tuple[tuple[str, str | None, Curve], ...] = ()  # the name, `certain_ruin` and the curve of each
+    _number: int = 0  # of the regime that it starts from
+
+    def __getitem__(self, name: str) -> "RuinSolution":
+        """The solution from one of the model's regimes."""
+        at = regime_number(name, (own for own, _, _ in self._regimes))
+        return replace(self, certain_ruin=self._regimes[at][1], _curve=self._regimes[at][2], _number=at)
+
+    @property
+    def regime(self) -> str | None:
+        """The regime that it starts from, or None if the model has none."""
+        return self._regimes[self._number][0] if self._regimes else None
 
     @overload
     def ruin(self, u: Number) -> float: ...
@@ -99,11 +113,12 @@ class RuinSolution(BaseSolution):
     @cached_property
     def tail(self) -> Tail:
         """How ψ falls as u grows: `.kind`, and `.exponent` and `.constant` or None."""
-        return tail_of(self.model, self.horizon)
+        return tail_of(self.model, self.horizon, self._number)
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw ψ and its asymptote on the scales that suit its tail, and return the axes."""
-        ax, label = axes(ax), self._label(label, ruin_words(self.horizon))
+        words = ruin_words(self.horizon) + (f" from {self.regime}" if self.regime else "")
+        ax, label = axes(ax), self._label(label, words)
         name_axes(ax, self.horizon)
         if self.tail.kind == "safe level":
             extent = 0.0, 1.1 * self.capital(0)
@@ -121,7 +136,7 @@ class RuinSolution(BaseSolution):
         )
 
     def _facts(self) -> dict[str, object]:
-        return super()._facts() | {"method": self.method, "certain_ruin": self.certain_ruin}
+        return super()._facts() | {"regime": self.regime, "method": self.method, "certain_ruin": self.certain_ruin}
 
     def _columns(self, points: Array) -> dict[str, Array]:
         return {"capital": points, "ruin": self.ruin(points), "error": self.error(points)}
@@ -138,14 +153,15 @@ class RuinSolution(BaseSolution):
     @cached_property
     def _differentiable(self) -> Curve:
         """Near 0 the nodes are too close for differences of ψ to have digits. The panels' unknown is φ′ itself."""
-        dynamics, asked = self.model.dynamics, self._tolerance
-        problem = ruin_problem(dynamics, self.horizon)
+        system, asked = RuinSystem.of(self.model.chain, self.horizon), self._tolerance
+        problem = system.problem
+        assert problem
         tolerance = Tolerance(asked.rtol, max(asked.atol, asked.rtol * DEEP_IN_TAIL))
         gain = 1 if problem.is_rough or problem.time else float(np.clip(tolerance.at_one / 1e-12, 1, 100))
         result = solve_problem(problem, tolerance.times(1 / gain), "volterra", Effort(depth=DENSITY_DEPTH))
         if result.estimate.worst > gain:
             warn_of(result.shortfall, "the density")
-        return until_safe(result.curve, dynamics, self.horizon)
+        return system.curves(result)[self._number]
 
     def _capital(self, probability: float) -> float:
         if number("the probability", probability, at_least=0) > 1:
@@ -154,15 +170,18 @@ class RuinSolution(BaseSolution):
             return 0.0
         if self.certain_ruin:
             return math.inf
+        chain = self.model.chain
         if probability == 0:
-            return safe_capital(self.model.dynamics, self.horizon)
+            return float(safe_from_regimes(chain, self.horizon)[self._number])
+        if self._regimes and self.horizon is None and probability <= chain.starts[self._number] @ limits(chain):
+            return math.inf
 
         curve, rtol = self._curve, max(self._tolerance.rtol, 1e-6)
         capital = _first_below(curve, probability)
         if not math.isnan(capital) and min(self._tolerance.atol, self.error(capital)) > 100 * rtol * probability:
             # So small a probability is lost in atol, so solve again with a smaller one.
             method = "volterra" if self.method == "volterra" else "auto"
-            curve = ruin_curve(self.model.dynamics, self.horizon, Tolerance(rtol, rtol * probability), method)[0]
+            curve = ruin_curves(chain, self.horizon, Tolerance(rtol, rtol * probability), method)[0][self._number]
             capital = _first_below(curve, probability)
         if curve.shortfall and math.isfinite(capital) and not (self._is_fixed and curve is self._curve):
             low, high = _bracket(curve, probability)

@@ -9,19 +9,18 @@ from ide_fd.core.scheme import Scheme
 from ide_fd.core.solve import DIRECT_METHODS, Relay
 from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.errors import ModelError, number
-from ide_fd.quantities.ruin.curve import ruin_curve, until_safe
-from ide_fd.quantities.ruin.in_time import InTime
+from ide_fd.quantities.ruin.curve import in_time, ruin_curves
 from ide_fd.quantities.ruin.lattice import LATTICE, not_covered
-from ide_fd.quantities.ruin.problem import ruin_problem
+from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.solution import RuinSolution
-from ide_fd.risk.model import RiskModel, checked
-from ide_fd.risk.waves import Waves
+from ide_fd.risk.regimes import Model, any_model, certainties
 
 METHODS = ("auto", *DIRECT_METHODS, LATTICE, "ode")
+NOT_PLAIN = "it has regimes, renewal arrivals or a premium that steps"
 
 
 def solve(
-    model: RiskModel,
+    model: Model,
     method: str = "auto",
     rtol: float = 1e-6,
     atol: float = 1e-10,
@@ -35,7 +34,8 @@ def solve(
         ½(b²u² + σ²) ψ″ + (au + c) ψ′ + λ[(1 − ψ(0)) F̄(u) − ∫₀ᵘ ψ′(u − y) F̄(y) dy] + λ₁ ∫₀^∞ ψ′(u + y) Ḡ(y) dy = 0,
 
     with ∂ψ/∂T on the right for a finite horizon. Either |computed ψ(u) − true ψ(u)| ≤ atol + rtol · ψ(u) for all u,
-    or the solution's `converged` is false and an `AccuracyWarning` says what was reached.
+    or the solution's `converged` is false and an `AccuracyWarning` says what was reached. With `Regimes` there is such
+    an equation for each regime: the solution is that from the first, and `solution["name"]` that from another.
 
     method: "fd" (finite differences), "volterra" (panels for the density), "lattice" (exact formulas for rounded
         jumps, with no noise), "ode" (the papers' reductions, for exponential jumps), or "auto", which chooses among
@@ -50,7 +50,7 @@ def solve(
     >>> round(solution.ruin(10), 6), round(solution.capital(0.005), 3)  # ψ(u) = 0.8 e^(−0.2u)
     (0.108268, 25.376)
     """
-    model, tolerance = checked(model), Tolerance(rtol, atol)
+    model, tolerance = any_model(model), Tolerance(rtol, atol)
     method, horizon = checked_method(method), checked_horizon(horizon)
     if points is not None:
         scheme = Scheme(method.replace("auto", "fd"), HIGHEST_ORDER if order is None else order)
@@ -63,7 +63,7 @@ def solve(
 
 
 def ruin_solution(
-    model: RiskModel,
+    model: Model,
     horizon: float | None,
     tolerance: Tolerance,
     method: str = "auto",
@@ -71,23 +71,28 @@ def ruin_solution(
     relay: Relay | None = None,
 ) -> RuinSolution:
     """`solve` for checked arguments, with no warning. `fixed` is a scheme and its points."""
-    dynamics, reason = model.dynamics, model.certain_ruin() if horizon is None else None
-    curve: Curve
-    if reason or dynamics.ruin_impossible or horizon == 0:
-        curve, method = Constant(1.0 if reason else 0.0), method.replace("auto", "fd")
+    chain = model.chain if horizon is None else model.chain.in_time()
+    reasons = certainties(model) if horizon is None else [None] * len(chain.starts)
+    dynamics, curves = chain.plain, list[Curve]()
+    if all(reasons) or (dynamics and dynamics.ruin_impossible) or horizon == 0:
+        curves, method = [Constant(1.0 if reason else 0.0) for reason in reasons], method.replace("auto", "fd")
     elif method == "ode":
         from ide_fd.checks import ode
 
-        _check_covered(method, ode.not_covered(dynamics, horizon))
-        curve = ode.ode_ruin(dynamics, tolerance)
-    elif fixed and dynamics.is_random:
-        result = Family(ruin_problem(dynamics, horizon), tolerance).solve(*fixed).result
-        result = InTime(Waves.of(dynamics, horizon, tolerance.at_one), tolerance).counted(result) if horizon else result
-        curve = until_safe(result.curve, dynamics, horizon)
+        _check_covered(method, ode.not_covered(dynamics, horizon) if dynamics else NOT_PLAIN)
+        assert dynamics
+        curves = [ode.ode_ruin(dynamics, tolerance)]
+    elif fixed and (problem := (system := RuinSystem.of(chain, horizon)).problem):
+        result = Family(problem, tolerance).solve(*fixed).result
+        curves = system.curves(
+            in_time(problem, system.chain, horizon, tolerance).counted(result) if horizon else result
+        )
     else:
-        _check_covered(method, not_covered(dynamics, horizon) if method == LATTICE else None)
-        curve, method = ruin_curve(dynamics, horizon, tolerance, method, relay)
-    return RuinSolution(model, horizon, method, reason, curve, tolerance, fixed is not None)
+        if method == LATTICE:
+            _check_covered(method, not_covered(dynamics, horizon) if dynamics else NOT_PLAIN)
+        curves, method = ruin_curves(chain, horizon, tolerance, method, relay)
+    regimes = tuple(zip(chain.names, reasons, curves, strict=False))
+    return RuinSolution(model, horizon, method, reasons[0], curves[0], tolerance, fixed is not None, regimes)
 
 
 def _check_covered(method: str, why_not: str | None) -> None:

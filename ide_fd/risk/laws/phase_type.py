@@ -14,11 +14,13 @@ from ide_fd.risk.laws.atoms import Atoms
 from ide_fd.risk.laws.base import Decay, Law
 from ide_fd.risk.laws.compound import Mixed
 from ide_fd.risk.laws.continuous import Continuous
+from ide_fd.risk.laws.retained import Retained
 from ide_fd.risk.laws.sizes import Size, checked_amounts
 from ide_fd.risk.laws.survival import Form, from_density
 
 MOST_PHASES = 200  # a value costs their square
 ROUNDING = 1e-12  # a sum that misses 1 or 0 by less, relative to its terms, was meant to meet it
+SAME_LAW = 1e-11  # relative: survival functions that differ by less are one formula, rounded in two ways
 TERMS = 20  # of the series of e^x for x below 1: 1/20! is below round-off
 
 
@@ -56,6 +58,47 @@ class PhaseType(Size):
         return f"PhaseType(start={self.start.tolist()}, generator={self.generator.tolist()})"
 
 
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """The chance of starting in each phase, and the generator among the phases."""
+
+    start: Array
+    rates: Array
+
+    @property
+    def exits(self) -> Array:
+        """The rate at which the chain ends from each phase."""
+        exits = np.array([-math.fsum(row) for row in self.rates])
+        return np.where(exits < -ROUNDING * self.rates.diagonal(), 0, exits)
+
+    @property
+    def renewed(self) -> Array:
+        """The generator of the chain that starts again whenever it ends."""
+        return np.asarray(self.rates + np.outer(self.exits, self.start))
+
+
+def phases_of(law: Law, most: int) -> Phases | None:
+    """The phases of a `PhaseType`, an Erlang law, or a mixture or a multiple of such, if there are at most so many."""
+    from scipy import linalg, special
+
+    found = None
+    if isinstance(law, _PhaseLaw):
+        found = law.phases
+    elif isinstance(law, Mixed):
+        parts = [(share, part) for share, own in law.parts if (part := phases_of(own, most))]
+        if len(parts) == len(law.parts) <= most:
+            start = np.concatenate([share * part.start for share, part in parts])
+            found = Phases(start, linalg.block_diag(*(part.rates for _, part in parts)))
+    elif isinstance(law, Retained) and law.retention == math.inf:
+        found = (whole := phases_of(law.whole, most)) and Phases(whole.start, whole.rates / law.factor)
+    elif not law.breaks.size and law.mean < math.inf:  # by its values, since many families hold Erlang's laws
+        shapes, y = np.arange(1, most + 1)[:, None], np.array([0, 0.1, 0.5, 1, 2, 5, 20])
+        is_equal = np.isclose(law.sf(law.mean * y), special.gammaincc(shapes, shapes * y), rtol=SAME_LAW, atol=0)
+        for shape in shapes[is_equal.all(axis=1), 0]:
+            found = Phases(np.eye(shape)[0], shape / law.mean * (np.eye(shape, k=1) - np.eye(shape)))
+    return found if found and len(found.start) <= most else None
+
+
 def _checked_generator(given: Any, phases: int) -> Array:
     entries = np.array(given, dtype=object)
     if entries.shape != (phases, phases):
@@ -79,12 +122,12 @@ class _PhaseLaw(Continuous):
 
         self._given = start, rates
         leads_to = np.isfinite(shortest_path(rates > 0))
-        exits = np.array([-math.fsum(row) for row in rates])
-        exits[exits < -ROUNDING * rates.diagonal()] = 0
+        exits = Phases(start, rates).exits
         used = leads_to[start > 0].any(axis=0)
         for phase in np.flatnonzero(used & ~leads_to[:, exits > 0].any(axis=1))[:1]:
             raise ModelError(f"from phase {phase + 1} the chain never ends: give a row of generator a negative sum")
         start, rates, exits = start[used], rates[np.ix_(used, used)], exits[used]
+        self.phases = Phases(start, rates)
 
         # Within a class of phases that all lead to each other, the leading eigenvalue is simple, and so accurate.
         count, classes = connected_components(rates > 0, connection="strong")

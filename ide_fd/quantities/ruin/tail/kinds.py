@@ -6,29 +6,32 @@ from functools import partial
 import numpy as np
 
 from ide_fd.numerics.arrays import Array
-from ide_fd.quantities.ruin.problem import safe_capital
 from ide_fd.quantities.ruin.tail.investment import investment_tail
 from ide_fd.quantities.ruin.tail.lundberg import lundberg_tail
+from ide_fd.quantities.ruin.tail.of_chain import chain_tail
 from ide_fd.quantities.ruin.tail.tail import Tail, power_log_tail, power_tail, scaled
 from ide_fd.risk.dynamics import Dynamics, Stream
 from ide_fd.risk.laws.base import Law
 from ide_fd.risk.laws.compound import SAME_INDEX
 from ide_fd.risk.laws.remainder import Remainder
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.long_run import safe_from_regimes
+from ide_fd.risk.regimes import Model, certainties
 
 ONE_CLAIM = "from one large claim"
 
 
-def tail_of(model: RiskModel, horizon: float | None = None) -> Tail:
+def tail_of(model: Model, horizon: float | None = None, regime: int = 0) -> Tail:
     """The tail of the probability of ruin by the horizon, or of ultimate ruin."""
-    dynamics = model.dynamics
-    if dynamics.ruin_impossible or horizon == 0:
+    chain = model.chain
+    if horizon == 0 or not (safe := safe_from_regimes(chain, horizon)[regime]):
         return Tail("impossible", "ψ(u) = 0: ruin is impossible")
-    if horizon is None and (reason := model.certain_ruin()):
+    if horizon is None and (reason := certainties(model)[regime]):
         return Tail("certain", f"ψ(u) = 1: {reason}")
-    if (safe := safe_capital(dynamics, horizon)) < math.inf:
+    if safe < math.inf:
         return Tail("safe level", f"ψ(u) = 0 from u = {safe:.6g} on")
     with np.errstate(all="ignore"):
+        if not (dynamics := chain.plain):
+            return chain_tail(chain, regime, horizon)
         if horizon is None and dynamics.b:
             return _risky(dynamics)
         if horizon is None and not dynamics.a:

@@ -28,12 +28,13 @@ from ide_fd.risk.laws.remainder import Remainder
 from ide_fd.risk.laws.tails import crossings
 
 LEVELS = (1e-250, 1e-170)  # of F̄, beyond which it is continued by a formula; a result must not depend on the choice
+FARTHEST = 1e100  # times above or below its guess: a root that is not found by then is one of rounding
 REACH = 40.0  # e^−40 is below round-off
 TOLERANCE = Tolerance(3e-7, 1e-14)
 
 
 def lundberg_tail(dynamics: Dynamics) -> Tail:
-    first, second = (_Cumulant(dynamics, level) for level in LEVELS)
+    first, second = (Cumulant(dynamics, level) for level in LEVELS)
     root = first.root()
     other = root if first.end == second.end else second.root()
     if root is None and other is None:
@@ -57,7 +58,7 @@ def lundberg_tail(dynamics: Dynamics) -> Tail:
     return exponential_tail(root, (known + overshoot) / (root * slope))
 
 
-class _Cumulant:
+class Cumulant:
     """k(r). Near the claims' own rate of decay ρ, it depends on amounts so large that F̄ underflows.
 
     So beyond the `end`, where F̄ falls to a level, log F̄ + ρy is continued as a sum of 1, log y, 1/y, … 1/y³.
@@ -90,24 +91,17 @@ class _Cumulant:
         gained = gains.rate * gains.law.integral(lambda y: y * np.exp(-r * y)) if gains else 0.0
         return self.dynamics.sigma**2 / 2 + gained + self._claims(lambda y: y * np.exp(r * y), r, 1)
 
-    def root(self) -> float | None:
-        from scipy import optimize
+    def of_jumps(self, r: float) -> tuple[float, float]:
+        """λ (E e^(rX) − 1) for the claims X, and λ₁ (E e^(−rY) − 1) for the gains Y."""
+        gains = self.dynamics.gains
+        gained = gains.rate * gains.law.integral(lambda y: np.exp(-r * y)) if gains else 0.0
+        return r * self._claims(lambda y: np.exp(r * y), r, 0), -r * gained
 
+    def root(self) -> float | None:
         dynamics = self.dynamics
         if not dynamics.streams:
             return 2 * dynamics.c / dynamics.sigma**2
-        low = high = min(0.25 / max(stream.law.deciles.max() for stream in dynamics.streams), self.rate / 2)
-        while self(high) < 0:
-            if high == self.rate:
-                return None
-            low, high = high, min(4 * high, self.rate)
-        while low == high or self(low) > 0:
-            low, high = low / 4, low
-        # The arctangent keeps the sign of a value that overflows.
-        size = -self(low) or 1.0
-        return float(
-            optimize.brentq(lambda r: math.atan(self(r) / size), low, high, xtol=1e-300, rtol=1e-15, disp=False)
-        )
+        return rising_root(self, 0.25 / max(stream.law.deciles.max() for stream in dynamics.streams), self.rate)
 
     def _claims(self, weight: Callable[[Array], Array], r: float, degree: int) -> float:
         """λ ∫ weight · F̄, for a weight that is y^degree e^(ry) far out."""
@@ -130,7 +124,27 @@ class _Cumulant:
         return np.column_stack([np.log(z), np.vander(1 / z, 4)])
 
 
-def _without_root(dynamics: Dynamics, first: _Cumulant, second: _Cumulant) -> Tail:
+def rising_root(function: Callable[[float], float], guess: float, end: float) -> float | None:
+    """The root in (0, end] of a function that is negative below it and positive above, or None if it has none."""
+    from scipy import optimize
+
+    low = high = min(guess, end / 2)
+    while function(high) < 0:
+        if high == end or high > FARTHEST * guess:
+            return None
+        low, high = high, min(4 * high, end)
+    while low == high or function(low) > 0:
+        if low < guess / FARTHEST:
+            return None
+        low, high = low / 4, low
+    # The arctangent keeps the sign of a value that overflows.
+    size = -function(low) or 1.0
+    return float(
+        optimize.brentq(lambda r: math.atan(function(r) / size), low, high, xtol=1e-300, rtol=1e-15, disp=False)
+    )
+
+
+def _without_root(dynamics: Dynamics, first: Cumulant, second: Cumulant) -> Tail:
     """k is still negative where it ends, as for the inverse Gaussian law. Then one large claim makes the tail."""
     cause = "there is no Lundberg exponent, as the claims' moment generating function ends too low"
     last = first(first.rate)

@@ -24,6 +24,7 @@ class Tail:
         "exponential": ψ ~ constant · e^(−exponent · u), with Lundberg's exponent and Cramér's constant.
         "heavy": slower than every exponential, and none of the above.
         "light": at least as fast as some exponential, but with no Lundberg exponent.
+        "limit": ψ → constant, the chance of ending in regimes where ruin is certain.
         "safe level": ψ = 0 from some capital on.
         "certain", "impossible": ψ = 1, or ψ = 0, for every capital.
 
