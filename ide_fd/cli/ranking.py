@@ -18,6 +18,7 @@ from ide_fd.risk.laws.fitted import Observations
 from ide_fd.risk.laws.observed import Observed, observations, observed_parts, sample_of, with_observed
 from ide_fd.risk.laws.sizes import as_law
 from ide_fd.risk.model import Jumps, RiskModel
+from ide_fd.risk.premium import Steps, premium_words
 from ide_fd.studies.fits import ranked
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question
 
@@ -35,7 +36,7 @@ def ranking(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
 
     def with_law(law: Observed) -> RiskModel:
         size = with_observed(claims.size, lambda other: law if other is part else other)
-        return replace(model, claims=Jumps(claims.rate, size), loading=None)
+        return replace(model, claims=replace(claims, size=size), loading=None)
 
     laws: dict[str, Observed] = {**{name: fits[name] for name in fits}, "sample": data.sample}
     outcomes: dict[str, Outcome] = {}
@@ -55,7 +56,8 @@ def ranking(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
     cells["capital"] = [plain_money(outcome.target_capital, outcome.target_error, DIGITS) for outcome in found]
     cells["parameters"] = cells.pop("parameters")  # words come last
 
-    about = fits.facts() | {"premium": model.premium, "target": options.target, "horizon": question.horizon}
+    premium = dict(model.premium) if isinstance(model.premium, Steps) else model.premium
+    about = fits.facts() | {"premium": premium, "target": options.target, "horizon": question.horizon}
     about["converged"] = all(outcome.status != INACCURATE for outcome in found)
     notes = "\n".join(f"{name}: {outcome.reason}" for name, outcome in outcomes.items() if outcome.reason)
     report = Report(columns, about, _summary(model, about), cells, notes)
@@ -81,5 +83,6 @@ def _summary(model: RiskModel, about: dict[str, Any]) -> list[tuple[str, str]]:
     fitted = f"{about['fitted_to']:,} amounts" + (f" above {about['above']:.10g}" if about["above"] else "")
     fitted += f", of which {about['censored']:,} are censored" if about["censored"] else ""
     when = ruin_words(about["horizon"])
-    capital = f"for a probability of {about['target']:g} of {when}, at the premium {model.premium:.6g} under every law"
+    premium = premium_words(model.premium)
+    capital = f"for a probability of {about['target']:g} of {when}, at the premium {premium} under every law"
     return [*model.describe(), ("fitted to", fitted), ("capital", capital)]

@@ -16,7 +16,7 @@ from ide_fd.errors import AccuracyWarning, ModelError, number
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import ruin_solution
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model
 
 OK, INACCURATE, FAILED, UNFINISHED = "ok", "inaccurate", "failed", "unfinished"
 
@@ -52,7 +52,7 @@ class Question:
     method: str = "auto"
     near: float | None = None  # a guess at the target's capital, which is then found only to rtol and gets no error
 
-    def put_to(self, build: Callable[[], RiskModel]) -> Outcome:
+    def put_to(self, build: Callable[[], Model]) -> Outcome:
         """The outcome for the model that `build` makes, which may itself fail."""
         with _alone_and_quiet():
             try:
@@ -60,7 +60,7 @@ class Question:
             except Exception as error:
                 return Outcome.of_failure(error)
 
-    def _answer(self, model: RiskModel) -> Outcome:
+    def _answer(self, model: Model) -> Outcome:
         solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method)
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
         needed = error = math.nan

@@ -14,8 +14,8 @@ from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, warn
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solve import checked_horizon, checked_method
-from ide_fd.risk.model import RiskModel, checked
 from ide_fd.risk.parameters import check_path, parameter_paths, with_parameters
+from ide_fd.risk.regimes import Model, any_model
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question, checked_numbers, checked_target
 from ide_fd.studies.sweep_table import Sweep, trouble
 
@@ -31,7 +31,7 @@ class SweepInterrupted(KeyboardInterrupt):
 
 
 def sweep(
-    model: RiskModel,
+    model: Model,
     parameters: Mapping[str, ArrayLike],
     capital: ArrayLike | None = None,
     executor: Executor | None = None,
@@ -63,6 +63,7 @@ def sweep(
     Raises:
         KeyboardInterrupt: On Ctrl-C, with the finished models as its `table`.
 
+    >>> from ide_fd import RiskModel
     >>> model = RiskModel(premium=1, diffusion=1)  # ψ(u) = exp(−2cu / σ²)
     >>> sweep(model, {"premium": [0.5, 1]}, capital=[0, 1]).ruin.round(4).tolist()
     [[1.0, 0.3679], [1.0, 0.1353]]
@@ -72,7 +73,7 @@ def sweep(
     workers, target = Workers.checked(executor, jobs, progress), checked_target(target)
     capitals = checked_numbers("capital", 0 if capital is None and target is not None else capital)
     question = Question(capitals, target, checked_horizon(horizon), Tolerance(rtol, atol), checked_method(method))
-    grid = _Grid(model, _axes(checked(model), parameters, question.horizon), question)
+    grid = _Grid(model, _axes(any_model(model), parameters, question.horizon), question)
     total = math.prod(grid.shape)
     if (rows := total * len(capitals)) > MOST_ROWS:
         raise ModelError(f"the sweep has {rows:,} rows: give fewer values or capitals, for {MOST_ROWS:,} at most")
@@ -93,7 +94,7 @@ def sweep(
 class _Grid:
     """All that a worker needs to solve any one of the models."""
 
-    model: RiskModel
+    model: Model
     parameters: dict[str, Array]
     question: Question
 
@@ -115,7 +116,7 @@ def _table(grid: _Grid, outcomes: dict[int, Outcome]) -> Sweep:
     return table
 
 
-def _axes(model: RiskModel, parameters: Mapping[str, ArrayLike], horizon: float | None) -> dict[str, Array]:
+def _axes(model: Model, parameters: Mapping[str, ArrayLike], horizon: float | None) -> dict[str, Array]:
     if not (isinstance(parameters, Mapping) and parameters):
         raise ModelError(f'parameters is {parameters!r:.60}: give paths and values, as in {{"premium": [1.1, 1.2]}}')
     known = [*parameter_paths(model), "horizon"]
