@@ -47,7 +47,9 @@ def solve(model: Model, options: Namespace, progress: Progress) -> Answer:
     findings, conclusions = {}, []
     for name, own in each.items():
         tail, start = own.tail, name and f"from {name}: "
-        summary += [("certain ruin", start + own.certain_ruin) if own.certain_ruin else ("tail", start + tail.describe())]
+        summary += [
+            ("certain ruin", start + own.certain_ruin) if own.certain_ruin else ("tail", start + tail.describe())
+        ]
         target, conclusion = ({}, "") if options.target is None else _target(own, options.target)
         of_tail = {"kind": tail.kind, "exponent": tail.exponent, "constant": tail.constant}
         findings[name] = {"certain_ruin": own.certain_ruin, "tail": of_tail} | target

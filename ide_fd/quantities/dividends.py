@@ -51,7 +51,7 @@ def dividends(model: Model, barrier: float, discount: float, rtol: float = 1e-6,
         raise ModelError("ruin is impossible at the barrier, so the dividends never end: give a positive discount")
 
     # With neither gains nor a way to reach the barrier, now or in a later state, nothing is ever paid.
-    paying = chain.among(chain.leads_to[:, pays].any(axis=1))
+    paying = chain.among(chain.leads_to @ pays)
     nothing: list[Curve] = [Constant(0.0)] * len(chain.starts)
     below, bias = _below_barrier(paying, barrier, discount, tolerance) if paying.states else (nothing, 0.0)
     curves = [_PaidAbove(curve, barrier, bias, tolerance) for curve in below]

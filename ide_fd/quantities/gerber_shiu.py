@@ -60,7 +60,7 @@ def gerber_shiu(
         curves = _with_claims(chain.in_time(), discount, pays, creeping, tolerance)
     else:  # every ruin pays the same
         system = RuinSystem.of(chain, discount=discount, penalty=creeping)
-        curves = system.curves(system.problem and solve_problem(system.problem, tolerance))
+        curves = system.curves(solve_problem(system.problem, tolerance) if system.problem else None)
     warn_of(curves[0].shortfall, "the expected penalty")
     return with_regimes(Solution(curves[0], tolerance, _names=NAMES), chain.names, curves)
 
@@ -69,13 +69,13 @@ def _with_claims(chain: Chain, discount: float, pays: Checked, creeping: float, 
     """m from each regime. Where ruin may be certain, m is only known to settle as the capital grows."""
     is_exposed = safe_capitals(chain) > 0
     settles = (np.zeros(len(chain.states)) if discount else limits(chain))[is_exposed] > 0
-    chain, rates = chain.among(is_exposed), {}
+    chain, rates = chain.among(is_exposed), dict[int, PenaltyRate]()
     for members in chain.classes:
         tops = [state.top for state in chain.members(members)]
         flat = not discount and chain.is_closed(members) and not any(top.is_invested for top in tops)
         with np.errstate(all="ignore"):
             known = {claims: PenaltyRate(claims, pays, flat) for claims in {top.claims for top in tops} if claims}
-        rates |= {i: known[top.claims] for i, top in zip(np.flatnonzero(members), tops, strict=True) if top.claims}
+        rates |= {int(i): known[top.claims] for i, top in zip(np.flatnonzero(members), tops, strict=True) if top.claims}
 
     count = len(chain.states)
     incomes = [-rates[i].at_zero if i in rates else 0.0 for i in range(count)]

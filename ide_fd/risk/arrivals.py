@@ -49,7 +49,7 @@ def chain_of(regimes: Sequence[State], switching: Array, names: tuple[str, ...] 
         after_claim[own[i], own[i]] = np.kron(_afresh(claims, claims), stay[1])
         after_gain[own[i], own[i]] = np.kron(stay[0], _afresh(gains, gains))
         starts[i, own[i]] = np.kron(claims.start, gains.start)
-        for j in np.flatnonzero(switching[i]):
+        for j in np.flatnonzero(switching[i]).tolist():
             on_claims, on_gains = (
                 stay[side]
                 if regime.waits[side] == regimes[j].waits[side]

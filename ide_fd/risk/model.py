@@ -160,7 +160,8 @@ class RiskModel:
         steps = {level: rate - self._price for level, rate in steps_of(self.premium).items()}
         # Where all is ceded at cost, the sign of a rounding error must not decide between no ruin and certain ruin.
         rates = [0.0 if abs(net) < 10 * ROUNDING * self._price else net for net in steps.values()]
-        down, up = (own and stream and own.waiting_law for own, stream in ((self.claims, claims), (self.gains, gains)))
+        down = self.claims.waiting_law if self.claims and claims else None
+        up = self.gains.waiting_law if self.gains and gains else None
         return State(tuple(steps), tuple(Dynamics(a, b, c, self.diffusion, claims, gains) for c in rates), (down, up))
 
     @cached_property

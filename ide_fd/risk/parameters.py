@@ -71,7 +71,9 @@ def parameter_paths(model: Model) -> list[str]:
     """The path of every number that can be changed. A regime goes by its name, and a step by its number from 0."""
     if isinstance(model, Regimes):
         paths = [f"switching.{name}.{to}" for name, to in permutations(model.regimes, 2)]
-        return [f"regimes.{name}.{path}" for name, own in model.regimes.items() for path in parameter_paths(own)] + paths
+        return [
+            f"regimes.{name}.{path}" for name, own in model.regimes.items() for path in parameter_paths(own)
+        ] + paths
     paths = ["premium", "loading", "diffusion"]
     if isinstance(model.premium, Steps):  # the first level is always 0
         paths[:2] = [f"premium.{i}.{key}" for i in range(len(model.premium)) for key in ("from", "rate")][1:]

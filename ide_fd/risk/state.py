@@ -31,6 +31,11 @@ class State:
     def top(self) -> Dynamics:
         return self.layers[-1]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither steps nor waits."""
+        return len(self.layers) == 1 and not any(self.waits)
+
     def at(self, u: float) -> Dynamics:
         return self.layers[int(np.searchsorted(self.levels, u, "right")) - 1]
 

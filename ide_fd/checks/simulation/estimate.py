@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ide_fd.checks.simulation.paths import Simulation
+from ide_fd.checks.simulation.paths import PlainWalker, Simulation, Walker
+from ide_fd.checks.simulation.richer import RicherWalker
 from ide_fd.errors import AccuracyWarning, ModelError, number, warn, whole_number
 from ide_fd.numerics.arrays import Array
 from ide_fd.output.tables import Tabular
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model, Regimes, regimes_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,24 +51,29 @@ class Estimate(Tabular):
 
 
 def simulate(
-    model: RiskModel,
+    model: Model,
     capital: ArrayLike,
     paths: int = 100_000,
     horizon: float | None = None,
     seed: int | np.random.Generator | None = None,
     progress: Callable[[int, int], object] | None = None,
+    *,
+    strategy: Any = None,
 ) -> Estimate:
     """Estimate ψ(u) = P(X(t) < 0 for some t ≤ horizon) from paths of the surplus, with X(0) = u and
 
         dX = (aX + c) dt + bX dW + σ dW′ + gains − claims.
 
     Args:
-        model: Any model.
-        capital: A number or an array. All capitals share the same paths, so their errors are correlated.
+        model: Any model, with any law of waits. `Regimes` start from the first regime.
+        capital: A number or an array. All capitals share the same paths, so their errors are correlated. With a
+            strategy or a premium that steps, each capital takes paths of its own.
         paths: The number of paths. The standard error falls as its square root.
         horizon: The time by which ruin counts; None for ever.
         seed: The same seed and arguments give the same estimate.
         progress: Called now and then as `progress(done, paths)`, last with `done == paths`.
+        strategy: The share in the risky asset at each capital, in place of the model's own: a function of an array
+            of capitals, or an object with such a method `share`.
 
     Warns:
         AccuracyWarning: If paths are still undecided at the cap on the work.
@@ -75,30 +83,40 @@ def simulate(
     >>> bool(abs(estimate.ruin - math.exp(-1)) < 4 * estimate.stderr)
     True
     """
-    if not isinstance(model, RiskModel):
+    if not isinstance(model, RiskModel | Regimes):
         raise ModelError(f"model is {model!r:.60}: give a RiskModel, or read one with load_model")
     if not (progress is None or callable(progress)):
         raise ModelError(f"progress is {progress!r:.60}: give a function of (done, total)")
-    dynamics, capital, generator = model.dynamics, _capital(capital), _generator(seed)
+    capital, generator = _capital(capital), _generator(seed)
     paths = whole_number("paths", paths, at_least=1, at_most=10**12)
     horizon = math.inf if horizon is None else number("horizon", horizon, at_least=0, infinite=True)
+    is_plain = strategy is None and isinstance(model, RiskModel) and model.state.is_plain
+    dynamics = regimes_of(model)[0].dynamics if is_plain else None
 
     # Rounding could tip a path off the safe level, where it balances, so capitals from there on need no paths.
-    safe = math.inf if dynamics.claims or dynamics.safe_level is None else dynamics.safe_level
+    safe = dynamics.safe_level if dynamics and dynamics.safe_level and not dynamics.claims else math.inf
     at_risk = (capital >= 0) & (capital < safe)
     capitals, places = np.unique(capital[at_risk], return_inverse=True)
     with np.errstate(all="ignore"):  # paths that have ended, or run away, rest at infinity
-        simulation = Simulation(dynamics, capitals, paths, horizon)
-        simulation.run(generator, lambda done: progress and progress(done, paths))
+        walker: Walker = PlainWalker(dynamics) if dynamics else RicherWalker(model, strategy)
+        groups = [capitals] if walker.is_linear or not capitals.size else list(capitals[:, None])
+        runs = [Simulation(walker, group, paths, horizon) for group in groups]
+        for earlier, run in enumerate(runs):
+            run.run(generator, partial(_report, progress, earlier * paths, len(runs), paths))
 
     ruin, variance, undecided = np.where(capital < 0, 1.0, 0.0), np.zeros(capital.shape), np.zeros(capital.shape, int)
-    ruin[at_risk], variance[at_risk] = (moment[places] for moment in simulation.moments())
-    undecided[at_risk] = simulation.undecided[places]
+    ruin[at_risk], variance[at_risk] = np.hstack([run.moments() for run in runs])[:, places]
+    undecided[at_risk] = np.hstack([run.undecided for run in runs])[places]
     stderr = np.maximum(np.sqrt(variance / paths), 1 - 0.05 ** (1 / paths))
     estimate = Estimate(capital, np.asarray(np.minimum(ruin, 1)), np.asarray(stderr), undecided, paths)
     if undecided.any():
         warn(_shortfall(estimate, dynamics, horizon), AccuracyWarning)
     return estimate
+
+
+def _report(progress: Callable[[int, int], object] | None, before: int, runs: int, paths: int, done: int) -> None:
+    if progress:
+        progress((before + done) // runs, paths)
 
 
 def _capital(capital: ArrayLike) -> Array:
@@ -118,11 +136,13 @@ def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
         raise ModelError(f"seed is {seed!r:.60}: give a whole number, 0 or more") from None
 
 
-def _shortfall(estimate: Estimate, dynamics: Dynamics, horizon: float) -> str:
+def _shortfall(estimate: Estimate, dynamics: Dynamics | None, horizon: float) -> str:
     worst = estimate.undecided.argmax()
     count = estimate.undecided.flat[worst]
     if math.isfinite(horizon):
         reason = "the horizon takes too many steps to reach; give a shorter one"
+    elif not dynamics:
+        reason = "the surplus is slow to reach either ruin or safety; give a horizon"
     elif (dynamics.a or dynamics.b or not math.isnan(dynamics.income)) and dynamics.certain_ruin():
         reason = "ruin is certain, but slow to come; give a horizon"
     else:

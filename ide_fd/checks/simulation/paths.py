@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
-from ide_fd.checks.simulation.danger import guess_danger
-from ide_fd.checks.simulation.steps import step
+from ide_fd.checks.simulation.danger import Danger, guess_danger
+from ide_fd.checks.simulation.steps import Step, step
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.dynamics import Dynamics
 
@@ -26,13 +27,49 @@ MOST_JUMPS_TO_HORIZON = 1_000_000
 OVERHEAD = 5_000
 
 
+class Walker(Protocol):
+    """What moves the paths of a batch, and holds all of their state but the surplus."""
+
+    danger: Danger
+    caution: float  # how many times too low the danger may be
+    pace: float  # about the most jumps and switches in a unit of time
+    is_linear: bool  # whether the surplus is linear in the capital, so that all capitals can share their paths
+    regime: Array  # of each path
+
+    def start(self, generator: np.random.Generator, count: int) -> None: ...
+
+    def keep(self, paths: Array) -> None: ...
+
+    def step(self, generator: np.random.Generator, surplus: Array, limit: Array) -> Step: ...
+
+
+class PlainWalker:
+    """A `Walker` for Poisson streams and constant coefficients, whose paths need no memory."""
+
+    caution, is_linear = 1.0, True
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.danger = dynamics, guess_danger(dynamics)
+        self.pace = sum((stream.rate for stream in dynamics.streams), 0.0)
+
+    def start(self, generator: np.random.Generator, count: int) -> None:
+        self.regime: Array = np.zeros(count, dtype=np.intp)
+
+    def keep(self, paths: Array) -> None:
+        self.regime = self.regime[: paths.size]
+
+    def step(self, generator: np.random.Generator, surplus: Array, limit: Array) -> Step:
+        return step(self.dynamics, generator, surplus, limit)
+
+
 class Batch:
     """Paths under way. Each follows the lowest capital that it has not yet ruined.
 
     The surplus is linear in the capital: with the same randomness, one more unit at the start is `growth` more now.
     """
 
-    def __init__(self, capitals: Array, count: int, horizon: float) -> None:
+    def __init__(self, walker: Walker, capitals: Array, count: int, horizon: float) -> None:
+        self.walker = walker
         self.capitals = np.append(capitals, np.inf)  # a path that has ruined them all rests at infinity
         self.index = np.zeros(count, dtype=np.intp)
         self.surplus = np.full(count, self.capitals[0])
@@ -40,9 +77,9 @@ class Batch:
         self.weight = np.ones(count)
         self.time_left = np.full(count, horizon)
 
-    def advance(self, dynamics: Dynamics, generator: np.random.Generator) -> tuple[Array, Array, Array]:
+    def advance(self, generator: np.random.Generator) -> tuple[Array, Array, Array]:
         """Take a step. For each path with a ruin, return its weight and the range of capitals that it ruined."""
-        moved = step(dynamics, generator, self.surplus, self.time_left)
+        moved = self.walker.step(generator, self.surplus, self.time_left)
         lowest = np.minimum(moved.margin, moved.after / moved.growth)
         hit = np.flatnonzero(lowest < 0)
         first = self.index[hit]
@@ -60,20 +97,21 @@ class Batch:
         running = np.flatnonzero((self.index < self.capitals.size - 1) & (self.weight > 0) & (self.time_left > 0))
         self.index, self.surplus, self.growth = self.index[running], self.surplus[running], self.growth[running]
         self.weight, self.time_left = self.weight[running], self.time_left[running]
+        self.walker.keep(running)
 
-    def survivors(self, index: int) -> tuple[Array, Array]:
-        """The surplus and the weight of the paths that have not ruined the capital with this index."""
+    def expected_ruins(self, index: int) -> float:
+        """A guess at the weight of the paths that have yet to ruin the capital with this index, and will."""
         extra = self.capitals[index] - self.capitals[self.index]
-        alive = extra >= 0
-        return (self.surplus + np.where(extra > 0, self.growth * extra, 0))[alive], self.weight[alive]
+        alive, surplus = extra >= 0, self.surplus + np.where(extra > 0, self.growth * extra, 0)
+        return float(self.walker.danger(surplus[alive], self.walker.regime[alive]) @ self.weight[alive])
 
 
 class Simulation:
     """The tally of ruins at rising `capitals`, over all batches."""
 
-    def __init__(self, dynamics: Dynamics, capitals: Array, paths: int, horizon: float) -> None:
-        self.dynamics, self.capitals, self.paths, self.horizon = dynamics, capitals, paths, horizon
-        self.danger = guess_danger(dynamics)
+    def __init__(self, walker: Walker, capitals: Array, paths: int, horizon: float) -> None:
+        self.walker, self.capitals, self.paths, self.horizon = walker, capitals, paths, horizon
+        self.danger = walker.danger
         self.started = 0
         self.undecided = np.zeros(capitals.size, dtype=int)
         # The sums of the ruins' weights and of their squares, as differences from one capital to the next.
@@ -92,17 +130,18 @@ class Simulation:
         report(self.paths)
 
     def _follow(self, count: int, generator: np.random.Generator, report: Callable[[int], object]) -> None:
-        batch = Batch(self.capitals, count, self.horizon)
+        self.walker.start(generator, count)
+        batch = Batch(self.walker, self.capitals, count, self.horizon)
         self.started += count
         threshold = ROULETTE * max(float(self.danger(self.capitals[-1])), 1 / self.paths)
-        jumps = self.horizon * sum(stream.rate for stream in self.dynamics.streams)
+        jumps = self.horizon * self.walker.pace
         budget = (count + OVERHEAD) * (MOST_STEPS + (1.1 * jumps if jumps <= MOST_JUMPS_TO_HORIZON else 0))
         work = 0
         while work < budget:
             for _ in range(STRIDE):
-                self._record(*batch.advance(self.dynamics, generator))
+                self._record(*batch.advance(generator))
             work += STRIDE * (batch.index.size + OVERHEAD)
-            batch.weight = self.danger.roulette(generator, batch.surplus, batch.weight, threshold)
+            batch.weight = self.danger.roulette(generator, batch.surplus, batch.weight, threshold, self.walker.regime)
             batch.drop_ended()
             if all(self._settled(batch, count)):
                 return
@@ -119,5 +158,4 @@ class Simulation:
         """For each capital in turn, whether the ruins still to come in this batch are negligible."""
         stderr = np.maximum(np.sqrt(self.moments()[1] / self.paths), 1 / self.paths)
         for index, allowed in enumerate(NEGLIGIBLE * stderr * count):
-            surplus, weight = batch.survivors(index)
-            yield bool(self.danger(surplus) @ weight <= allowed)
+            yield bool(self.walker.caution * batch.expected_ruins(index) <= allowed)

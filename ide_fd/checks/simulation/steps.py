@@ -5,7 +5,7 @@ Y(t) = −∫₀ᵗ (c ds + σ dW′) / Z(s) is the loss of the business, discou
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,15 @@ SHAVED = 1 - 1e-12
 TINY = 1e-300
 
 
+class Motion(NamedTuple):
+    """The coefficients of dX = (aX + c) dt + bX dW + σ dW′ during a step: numbers, or one for each path."""
+
+    a: Any
+    b: Any
+    c: Any
+    sigma: Any
+
+
 class Step(NamedTuple):
     """What happened to each path."""
 
@@ -43,18 +52,23 @@ def step(dynamics: Dynamics, generator: np.random.Generator, surplus: Array, lim
     rate = sum(stream.rate for stream in dynamics.streams)
     # Waiting times have no memory, so one that is cut short is simply drawn anew in the next step.
     wait = generator.standard_exponential(count) / rate if rate else np.full(count, np.inf)
-    time = np.minimum(wait, np.minimum(limit, _longest(dynamics, surplus)))
-
-    growth, annuity, clock = _invest(dynamics, generator, time)
-    loss = peak = -dynamics.c * annuity
-    if dynamics.sigma:
-        variance = dynamics.sigma**2 * clock
-        loss = loss + np.sqrt(variance) * generator.standard_normal(count)
-        peak = bridge_maximum(loss, variance, generator)
-
-    before = growth * (surplus - loss)
-    margin = surplus - peak if dynamics.creeps else math.inf
+    motion = Motion(dynamics.a, dynamics.b, dynamics.c, dynamics.sigma)
+    time = np.minimum(wait, np.minimum(limit, longest(motion, surplus)))
+    growth, margin, before = move(motion, generator, surplus, time)
     return Step(time, growth, margin, before, before + _jumps(dynamics, generator, wait == time))
+
+
+def move(
+    motion: Motion, generator: np.random.Generator, surplus: Array, time: Array
+) -> tuple[Array | float, Array | float, Array]:
+    """The `growth`, the `margin` and the surplus after this time with no jump."""
+    growth, annuity, clock = _invest(motion, generator, time)
+    loss = peak = -motion.c * annuity
+    if has_diffusion := np.any(motion.sigma):
+        variance = motion.sigma**2 * clock
+        loss = loss + np.sqrt(variance) * generator.standard_normal(surplus.size)
+        peak = bridge_maximum(loss, variance, generator)
+    return growth, surplus - peak if has_diffusion or np.any(motion.c < 0) else math.inf, growth * (surplus - loss)
 
 
 def bridge_maximum(end: Array, variance: Array, generator: np.random.Generator) -> Array:
@@ -64,29 +78,29 @@ def bridge_maximum(end: Array, variance: Array, generator: np.random.Generator) 
     return maximum
 
 
-def _longest(dynamics: Dynamics, surplus: Array) -> Array | float:
+def longest(motion: Motion, surplus: Array) -> Array | float:
     """The longest step that is accurate."""
-    a, b, c, sigma = dynamics.a, dynamics.b, dynamics.c, dynamics.sigma
-    if not (a or b):
+    a, b, c, sigma = motion
+    if not (np.any(a) or np.any(b)):
         return FOREVER
-    longest = 1 / max(abs(a) / (MOST_GROWTH if b or sigma else MOST_EXACT_GROWTH), b * b / MOST_VARIANCE, 1 / FOREVER)
-    if not sigma:
-        return longest
+    by_return = np.abs(a) / np.where(b + sigma > 0, MOST_GROWTH, MOST_EXACT_GROWTH)
+    most: Array = 1 / np.maximum(np.maximum(by_return, b * b / MOST_VARIANCE), 1 / FOREVER)
+    if not np.any(sigma):
+        return most
     # The bridge takes Z to be constant, so a step is either very short or three standard deviations clear of 0.
-    clear = (surplus / (3 * sigma)) ** 2
-    if c < 0:
-        clear = np.minimum(clear, surplus / (-4 * c))
-    return np.clip(clear, longest / REFINEMENT, longest)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        clear = np.fmin((surplus / (3 * sigma)) ** 2, surplus / np.where(c < 0, -4 * c, 0.0))
+    return np.where(sigma > 0, np.clip(clear, most / REFINEMENT, most), most)
 
 
-def _invest(dynamics: Dynamics, generator: np.random.Generator, time: Array) -> tuple[Array | float, Array, Array]:
+def _invest(motion: Motion, generator: np.random.Generator, time: Array) -> tuple[Array | float, Array, Array]:
     """Draw Z at the end of the step, ∫ 1/Z, and (if there is a diffusion to need it) ∫ 1/Z²."""
-    a, b = dynamics.a, dynamics.b
-    if not (a or b):
+    a, b = motion.a, motion.b
+    if not (np.any(a) or np.any(b)):
         return 1.0, time, time
     exponent = (a - b * b / 2) * time + TINY
     bend: Array | float = 1.0
-    if b:
+    if np.any(b):
         variance = b * b * time
         deviation = np.sqrt(variance)
         exponent += deviation * generator.standard_normal(time.size)
@@ -94,7 +108,7 @@ def _invest(dynamics: Dynamics, generator: np.random.Generator, time: Array) -> 
         bend = np.exp(variance / 24 + deviation * generator.normal(0, 12**-0.5, time.size))
     growth = np.exp(exponent)
     annuity = np.expm1(exponent) / exponent * time / growth * bend
-    if not dynamics.sigma:
+    if not np.any(motion.sigma):
         return growth, annuity, time
     return growth, annuity, annuity * (1 + 1 / growth) / 2 * bend * np.exp(b * b / 12 * time)
 
