@@ -34,7 +34,8 @@ class Unknowns:
     conditions, and then the continuity of y′ at each outflow edge.
 
     y′ is carried the way that d1 points. An inflow edge is one from which it is carried into every panel beside it, and
-    an outflow edge is an inner one into which it is carried from both sides.
+    an outflow edge is an inner one into which it is carried from both sides. Where a first-order equation parts ways at
+    a break, the two sides know nothing of each other. There the unknown of the inflow edge is a step of y.
     """
 
     def __init__(self, integrals: Integrals, component: Component, terms: int, start: int) -> None:
@@ -58,6 +59,15 @@ class Unknowns:
         self.upwind_points = np.nextafter(edge + JUST_INSIDE * way * self.widths, way * np.inf)
         self.upwind_d2 = sample(component.d2, self.upwind_points)
         self.flux_units = np.ones(len(self.inflows))
+        self.still = ~integrals.weights(component.d1).any(axis=1) & ~integrals.weights(component.d2).any(axis=1)
+        has_d2 = np.bincount(self.upwind_edges, self.upwind_d2 != 0, len(edges)) > 0
+        self.partings = np.flatnonzero((np.isin(edges, integrals.problem.breaks) & ~has_d2)[self.inflows])
+
+    def increments(self, z: Array) -> Array:
+        """The unknowns of each panel. With no derivative to spread it, a panel's step stays at its edge."""
+        increments = z[self.place][self.on_panels]
+        increments[self.still, -1] = 0
+        return np.asarray(increments)
 
     def at_end(self, side: Side, a: Scalar, b: Scalar) -> Array:
         """The row that gives a·y + b·y′ at an end."""
@@ -107,7 +117,7 @@ class WeakForm:
                 own.component,
                 self.integrals.edges,
                 own.rightward,
-                z[own.place][own.on_panels],
+                own.increments(z),
                 z[own.place][own.at_edges],
                 continuous and own.component.has_derivatives,
                 self._correction(index, z) if continuous else None,
@@ -172,6 +182,7 @@ class _Block:
         sums = own.rows[:, -1] + 1
         matrix[sums[:, None], np.column_stack([own.at_edges[:-1], own.on_panels[:, [0, -1]]])] = 1
         matrix[sums, own.at_edges[1:]] = -1
+        matrix[sums[own.inflows[own.partings] - 1], own.partings] = 1
         rows = np.arange(sums[-1] + 1, len(matrix))
         for side, row in zip(SIDES, rows, strict=False):
             self._add_condition(side, row)
@@ -196,6 +207,7 @@ class _Block:
             seen = slice(rows.stop) if kernel.side == BELOW else slice(rows.start, None)
             self.on_panels[rows, :, seen, :-1] += kernel.factor * blocks[rows, :, seen]
         self.on_panels[..., -1] += steps[:, :, np.arange(self.panels) + column.rightward]
+        self.weak[:, :, column.partings] += steps[:, :, column.inflows[column.partings]]
         end, edge = column.component.at(kernel.side), 0 if kernel.side == BELOW else -1
         # A step that is known to be 0 is left out, since its rounding would drown the increments beside it.
         if (outside := end.outside) is not None and (outside != end.limit or kernel.side == ABOVE):
@@ -229,6 +241,8 @@ class _Block:
 
         # At an inflow edge the unknown is the flux and not y′, so that it still frees one condition where d2 is 0.
         for inflow, edge in enumerate(column.inflows):
+            if inflow in column.partings:
+                continue
             beside = np.flatnonzero(column.upwind_edges == edge)
             if self.row is column:
                 column.flux_units[inflow] = (np.abs(self.weak[beside]).max(axis=(1, 2)) * column.widths[beside]).min()

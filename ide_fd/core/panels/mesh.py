@@ -100,7 +100,8 @@ def _split(solution: Piecewise, panel: int, gain: float) -> Array:
     parts = max(math.ceil(gain ** (1 / order)), min(math.ceil(gain ** (1 / ROUGH_ORDER)) + 1, strong + 1))
     parts = min(parts, MOST_PARTS)
 
-    side: int = BELOW if low == 0 or low in problem.cusps else ABOVE if high in problem.cusps else 0
+    cusps = np.setdiff1d(problem.cusps, problem.breaks)  # beside a break y is mostly smooth, and else shows a layer
+    side: int = BELOW if low == 0 or low in cusps else ABOVE if high in cusps else 0
     if strong <= len(solution.slope) and (side := side or _layer(solution.slope[:, panel])):
         distances = (high - low) * TOWARD_A_LAYER ** (1 + np.arange(min(math.log(gain) / LEVEL, MOST_PARTS)))
         points = np.sort(low + distances if side == BELOW else high - distances)
