@@ -14,16 +14,13 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.risk.chain import Chain
 from ide_fd.risk.regimes import regime_number
 
-BESIDE = 1e-12  # relative: the core draws a step of the solution within this distance of its place
-
 
 def by_regime(result: Result, chain: Chain, constants: Array | None = None) -> list[Curve]:
     """The mean of the components over each regime's states at time 0, plus a constant for each regime."""
     if chain.plain and len(chain.starts) == 1:
         return [result.curve]
     shifts = np.zeros(len(chain.starts)) if constants is None else constants
-    steps = result.problem.origin + result.problem.breaks
-    return [_Mean(result.curves, start, shift, steps) for start, shift in zip(chain.starts, shifts, strict=True)]
+    return [_Mean(result.curves, start, shift) for start, shift in zip(chain.starts, shifts, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +28,6 @@ class _Mean:
     parts: Sequence[GridCurve]
     weights: Array
     constant: float
-    steps: Array  # of the premium, where the function may step too
 
     @cached_property
     def shortfall(self) -> Shortfall | None:
@@ -57,26 +53,17 @@ class _Mean:
         return self.parts[0].edges
 
     def __call__(self, u: Array) -> Array:
-        u = self._aside(u)
         return sum((weight * part(u) for part, weight in self._used), np.full(len(u), self.constant))
 
     def derivative(self, u: Array) -> Array:
-        u = self._aside(u)
         return sum((weight * part.derivative(u) for part, weight in self._used), np.zeros(len(u)))
 
     def error(self, u: Array) -> Array:
-        u = self._aside(u)
         return sum((weight * part.error(u) for part, weight in self._used), np.zeros(len(u)))
 
     @property
     def _used(self) -> list[tuple[GridCurve, float]]:
         return [(part, weight) for part, weight in zip(self.parts, self.weights, strict=True) if weight]
-
-    def _aside(self, u: Array) -> Array:
-        """The capitals, moved clear of each step on their own side. The level itself belongs to the upper one."""
-        for step in self.steps:
-            u = np.where(np.abs(u - step) < BESIDE * step, step * (1 + np.where(u < step, -BESIDE, BESIDE)), u)
-        return u
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,26 +6,16 @@ that lands in state j with the chance pᵢⱼ has its kernel on yⱼ, with that 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ide_fd.core.problem import SIDES, Component, End, Operator, Problem
+from ide_fd.core.problem import SIDES, Component, End, Operator, Problem, Uniform
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.chain import Chain, averaged
 from ide_fd.risk.generator import at_zero, generator, jump_kernel, margin, vanishing
 from ide_fd.risk.hints import FAINT_FRONT, features, kinks, scales
 from ide_fd.risk.long_run import claims_exponent, investment_exponent
-
-
-@dataclass(frozen=True)
-class _Rate:
-    """A constant coefficient. Equal ones share their quadrature."""
-
-    value: float
-
-    def __call__(self, u: Array) -> Array:
-        return np.full_like(u, self.value)
 
 
 def coupled(
@@ -104,7 +94,7 @@ def _operator(chain: Chain, i: int, j: int, discount: float) -> Operator:
         for stream, landing, side in zip((top.claims, top.gains), chain.landings, SIDES, strict=True)
         if stream and landing[i, j]
     )
-    return Operator(d0=_Rate(rate) if rate else None, kernels=kernels)
+    return Operator(d0=Uniform(rate) if rate else None, kernels=kernels)
 
 
 def _features(chain: Chain, discount: float, time: float | None) -> Array:
