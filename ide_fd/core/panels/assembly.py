@@ -188,6 +188,10 @@ class _Block:
             self._add_condition(side, row)
         matrix[rows[2:, None], own.on_panels[own.outflows - 1]] = own.traces[own.outflows - 1, 1]
         matrix[rows[2:, None], own.on_panels[own.outflows]] = -own.traces[own.outflows, 0]
+        # A panel with no derivative has no y′ to hand on. What flows into it finds y continuous.
+        resting = own.still[own.outflows - 1]
+        matrix[rows[2:][resting]] = 0
+        matrix[rows[2:][resting], own.on_panels[own.outflows[resting] - 1, -1]] = 1
 
     def _add_local_terms(self, operator: Operator) -> None:
         column, own = self.column, np.arange(self.panels)

@@ -45,7 +45,13 @@ class Panels:
     def first(cls, problem: Problem, tolerance: Tolerance, effort: Effort) -> "Panels":
         """The mesh that the problem's features suggest."""
         cuts = Cuts.first(problem, tolerance)
-        return cls(problem, cuts, first_edges(problem, cuts, tolerance, effort.depth), effort.unknowns, effort.terms)
+        edges = first_edges(problem, cuts, tolerance, effort.depth)
+        most = max(effort.unknowns, Effort.unknowns) // ((effort.terms + 1) * len(problem.components)) - len(
+            problem.breaks
+        )
+        if len(edges) > most > 1:  # for a system of many components, even a first mesh may not fit in the memory
+            edges = np.union1d(edges[np.linspace(0, len(edges) - 1, most).round().astype(int)], problem.breaks)
+        return cls(problem, cuts, edges, effort.unknowns, effort.terms)
 
     @cached_property
     def integrals(self) -> Integrals:
