@@ -20,7 +20,7 @@ def by_regime(result: Result, chain: Chain, constants: Array | None = None) -> l
     if chain.plain and len(chain.starts) == 1:
         return [result.curve]
     shifts = np.zeros(len(chain.starts)) if constants is None else constants
-    return [_Mean(result.curves, start, shift) for start, shift in zip(chain.starts, shifts, strict=True)]
+    return [_Mean(result.curves[: len(start)], start, shift) for start, shift in zip(chain.starts, shifts, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

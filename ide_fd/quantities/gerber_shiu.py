@@ -16,6 +16,7 @@ from ide_fd.output.plots import CAPITAL
 from ide_fd.quantities.by_regime import by_regime, with_regimes
 from ide_fd.quantities.penalty import PenaltyRate
 from ide_fd.quantities.ruin.of_chain import RuinSystem
+from ide_fd.risk.balance import balanced
 from ide_fd.risk.chain import Chain
 from ide_fd.risk.coupled import all_at_zero, all_vanishing, coupled, with_sources
 from ide_fd.risk.long_run import limits, safe_capitals
@@ -83,4 +84,4 @@ def _with_claims(chain: Chain, discount: float, pays: Checked, creeping: float, 
     rights = [End() if free else end for free, end in zip(settles, all_vanishing(chain, discount), strict=True)]
     problem = coupled(chain, lefts, rights, discount, starts=[step for rate in rates.values() for step in rate.steps])
     problem = with_sources(problem, {i: (rate, rate.breaks) for i, rate in rates.items()})
-    return by_regime(solve_problem(problem, tolerance, "volterra"), chain)
+    return by_regime(solve_problem(problem if discount else balanced(problem, chain), tolerance, "volterra"), chain)

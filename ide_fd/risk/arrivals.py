@@ -20,6 +20,8 @@ from ide_fd.risk.laws.phase_type import Phases, phases_of
 from ide_fd.risk.laws.retained import retained
 from ide_fd.risk.state import State
 
+MOST_PIECES = 200  # each takes a panel or more, and the core's largest system has about 500
+
 
 def chain_of(regimes: Sequence[State], switching: Array, names: tuple[str, ...] = ()) -> Chain:
     """The chain of regimes that switch at these rates.
@@ -37,6 +39,11 @@ def chain_of(regimes: Sequence[State], switching: Array, names: tuple[str, ...] 
         raise ModelError(
             f"the model has {sum(sizes):,} states, one for each regime and phase of its waits, and the limit is "
             f"{MOST_STATES}: merge some regimes, or give waits with fewer phases"
+        )
+    if sum(sizes) * (layers := len({level for regime in regimes for level in regime.levels})) > MOST_PIECES:
+        raise ModelError(
+            f"the model has {sum(sizes)} states and {layers} levels of the premium, and the limit on their product is "
+            f"{MOST_PIECES}: give fewer steps, or let the regimes share their levels"
         )
 
     own = [slice(stop - size, stop) for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]

@@ -116,5 +116,6 @@ def _kinks(chain: Chain, end: float, time: float | None, starts: Sequence[float]
     bottoms = [state.bottom for state in chain.states]
     fronts = [own.used_up(time) for own in bottoms if time and own.front_height(time) > FAINT_FRONT]
     jumps = averaged(bottoms, np.full(len(bottoms), 1 / len(bottoms)))
-    moving = replace(jumps, a=0.0, c=float(any(state.has_drift for state in chain.states)))
+    smooths = any(state.has_drift for state in chain.states) or not all(own.law.atoms[0].size for own in jumps.streams)
+    moving = replace(jumps, a=0.0, c=float(smooths))
     return kinks(moving, end, None, [*starts, *chain.turns, *fronts])

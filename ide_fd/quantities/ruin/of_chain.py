@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ide_fd.core.curve import Constant, Curve
-from ide_fd.core.problem import End, Problem
+from ide_fd.core.problem import BELOW, End, Problem
 from ide_fd.core.result import Result
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.by_regime import by_regime
 from ide_fd.quantities.ruin.bounds import bounded
 from ide_fd.quantities.ruin.problem import ruin_problem
+from ide_fd.risk.balance import balanced
 from ide_fd.risk.chain import Chain
 from ide_fd.risk.coupled import all_at_zero, all_vanishing, coupled
 from ide_fd.risk.long_run import limits, rightmost, safe_capitals, safe_from_regimes
@@ -55,7 +56,7 @@ class RuinSystem:
         lefts, end = all_at_zero(above, below, below, None if horizon else discount), float(safe.max())
         rights = all_vanishing(above, discount, horizon) if math.isinf(end) else _at_safety(own, end, discount, horizon)
         problem = replace(coupled(above, lefts, rights, discount, end, horizon), origin=origin)
-        return cls(problem, own, constants, safe_from)
+        return cls(balanced(problem, own) if ultimate else problem, own, constants, safe_from)
 
     def curves(self, result: Result | None) -> list[Curve]:
         """ψ from each regime, for a result of the problem if there is one."""
@@ -63,7 +64,10 @@ class RuinSystem:
             return [
                 bounded(Constant(float(value)), safe) for value, safe in zip(self.constants, self.safe, strict=True)
             ]
-        origin, outside = result.problem.origin, np.array([end.outside for end in result.problem.ends(-1)])
+        origin, outside = (
+            result.problem.origin,
+            np.array([end.outside for end in result.problem.ends(BELOW)[: len(self.chain.states)]]),
+        )
         parts = by_regime(result, self.chain, self.constants), self.safe, self.constants + self.chain.starts @ outside
         return [bounded(curve, safe, origin, below) for curve, safe, below in zip(*parts, strict=True)]
 
