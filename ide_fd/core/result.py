@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ide_fd.core.approximation import Approximation
 from ide_fd.core.controller import diagnosis
-from ide_fd.core.curve import Stats
+from ide_fd.core.curve import Curve, Stats
 from ide_fd.core.estimate import ErrorEstimate
 from ide_fd.core.problem import Problem
 from ide_fd.core.refine import Components, Discretization
 from ide_fd.core.tolerance import Shortfall, Status
 from ide_fd.numerics.arrays import Array
+
+CurveT = TypeVar("CurveT", bound=Curve, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Result:
         return curve
 
     @property
-    def stacked(self) -> "Stacked":
+    def stacked(self) -> "Stacked[GridCurve]":
         """The components that are not auxiliary."""
         return Stacked([curve for curve in self.curves if not curve.approximation.component.auxiliary])
 
@@ -92,13 +95,13 @@ class GridCurve:
 
 
 @dataclass(frozen=True)
-class Stacked:
+class Stacked(Generic[CurveT]):
     """The components of one solution as one `Curve`, whose answers have a row for each."""
 
-    curves: list[GridCurve]
+    curves: list[CurveT]
 
     @property
-    def edges(self) -> Array:
+    def edges(self: "Stacked[GridCurve]") -> Array:
         return self.curves[0].edges
 
     @property

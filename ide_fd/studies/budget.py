@@ -23,7 +23,7 @@ from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import stretched
 from ide_fd.output.plots import axes
 from ide_fd.output.tables import Tabular
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Subject
 from ide_fd.studies.table import formatted, parts
@@ -67,7 +67,7 @@ class ErrorBudget(Tabular):
 
 
 def error_budget(
-    model: RiskModel | Equation,
+    model: Model | Equation,
     points: int = 200,
     order: int = 4,
     *,
@@ -99,9 +99,7 @@ def error_budget(
     family, origin = Family(subject.problem, Tolerance()), subject.problem.origin
     with np.errstate(all="ignore"):
         u = subject.within_cells(origin + family.grid(scheme, points).nodes)
-        stages = [_shifted(stage, subject.problem) for stage in _stages(family, scheme, points)] + [
-            subject.reference_at
-        ]
+        stages = [*(_shifted(stage, subject) for stage in _stages(family, scheme, points)), subject.reference_at]
         changes = dict(zip((*SOURCES[1:], SOURCES[0]), pairwise(stages), strict=True))
         distances = {source: subject.distance(*changes[source], u) for source in SOURCES}
         total = subject.distance(stages[0], stages[-1], u)
@@ -110,9 +108,16 @@ def error_budget(
     return ErrorBudget(errors, along, subject, facts)
 
 
-def _shifted(components: Sequence[Function], problem: Problem) -> Function:
+def _shifted(components: Sequence[Function], subject: Subject) -> Function:
+    problem, system = subject.problem, subject.system
+    assert problem
     shown = [own for own, terms in zip(components, problem.components, strict=True) if not terms.auxiliary]
-    return lambda u: np.array([own(np.maximum(u - problem.origin, 0)) for own in shown])
+
+    def values(u: Array) -> Array:
+        rows = np.array([own(np.maximum(u - problem.origin, 0)) for own in (components if system else shown)])
+        return system.of_regimes(rows) if system else rows
+
+    return values
 
 
 def _stages(family: Family, scheme: Scheme, points: int) -> list[Sequence[Function]]:

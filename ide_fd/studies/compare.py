@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ide_fd.core.curve import Curve
+from ide_fd.core.result import Stacked
 from ide_fd.core.solve import DIRECT_METHODS
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation
@@ -15,8 +16,8 @@ from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.display import Cells
 from ide_fd.output.plots import axes, new_figure
 from ide_fd.output.tables import Tabular
-from ide_fd.quantities.ruin.curve import ruin_curve
-from ide_fd.risk.model import RiskModel
+from ide_fd.quantities.ruin.curve import ruin_curves
+from ide_fd.risk.regimes import Model
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
 from ide_fd.studies.table import formatted
@@ -134,9 +135,7 @@ class Comparison(Tabular):
         return formatted(columns, formats | {"seconds": ".4f"})
 
 
-def compare(
-    model: RiskModel | Equation, progress: Progress | None = None, *, horizon: float | None = None
-) -> Comparison:
+def compare(model: Model | Equation, progress: Progress | None = None, *, horizon: float | None = None) -> Comparison:
     """Solve a model or an equation by every method that applies, and measure each against the best reference that there is.
 
     "fd" and "volterra" run at rtol = 1e-3, 1e-6 and 1e-9, with atol = rtol / 10⁴, until one is not met or is beyond
@@ -153,10 +152,8 @@ def compare(
     >>> ide_fd.compare(model).columns()["method"]
     ['fd', 'fd', 'fd', 'volterra', 'volterra', 'volterra', 'ode']
     """
-    from ide_fd.checks.ode import not_covered
-
     report, subject = checked_progress(progress), Subject(model, horizon=horizon)
-    why_not = not_covered(subject.model.dynamics, subject.horizon) if subject.model else "it is for models of ruin"
+    why_not = subject.why_no_ode
     runs = [(method, tolerance) for method in DIRECT_METHODS for tolerance in (LOOSE, DEFAULT, STRICT)]
     runs += [] if why_not else [("ode", STRICT)]
 
@@ -199,12 +196,10 @@ def _row(subject: Subject, method: str, tolerance: Tolerance) -> Row:
 
 def _solve(subject: Subject, method: str, tolerance: Tolerance) -> tuple[Curve, Array | None]:
     """The solution, and the edges of its cells if it has any."""
-    from ide_fd.checks.ode import ode_ruin
-
     if not subject.model:
         stacked = subject.solved(method, tolerance).stacked
         return stacked, stacked.edges
     if method == "ode":
-        return ode_ruin(subject.model.dynamics, tolerance), None
-    curve = ruin_curve(subject.model.dynamics, subject.horizon, tolerance, method)[0]
-    return curve, getattr(curve, "edges", None)
+        return subject.reduced(tolerance), None
+    curves = ruin_curves(subject.model.chain, subject.horizon, tolerance, method)[0]
+    return Stacked(curves) if curves[1:] else curves[0], getattr(curves[0], "edges", None)

@@ -17,7 +17,7 @@ from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.output.plots import axes, new_figure
 from ide_fd.output.tables import Tabular
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model
 from ide_fd.studies import pictures
 from ide_fd.studies.subject import Errors, Progress, Subject, checked_progress, timed
 from ide_fd.studies.table import formatted, parts
@@ -140,7 +140,7 @@ class Convergence(Tabular):
 
 
 def convergence(
-    model: RiskModel | Equation,
+    model: Model | Equation,
     method: str = "fd",
     order: int | Sequence[int] = 4,
     points: int | Sequence[int] = (100, 200, 400),
@@ -158,7 +158,7 @@ def convergence(
 
     A row at the round-off floor, or at the reference's own accuracy, is marked and claims no order.
 
-    model: a `RiskModel` or an `Equation`.
+    model: a `RiskModel`, `Regimes` or an `Equation`. The regimes count as the components of a system.
     method: "fd" or "volterra".
     order: an even number from 2 to 12, or several.
     points: the sizes: nodes for "fd", and panels times their order for "volterra".
@@ -210,7 +210,7 @@ def _row(subject: Subject, family: Family | None, scheme: Scheme, points: int) -
     # This first solve also fits the map and fills the caches, which the time leaves out.
     fixed = family.solve(scheme, points)
     seconds = timed(partial(family.approximate, scheme, points))[1]
-    errors = subject.errors(fixed.result.stacked, fixed.result.stacked.edges)
+    errors = subject.errors(subject.shown(fixed.result), fixed.result.stacked.edges)
     note = ""
     if not math.isfinite(errors.largest):
         note = FAILED

@@ -11,7 +11,7 @@ from ide_fd.equations.equation import Equation
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array
 from ide_fd.output.display import Displayed
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model
 from ide_fd.studies.subject import Subject
 
 
@@ -35,7 +35,7 @@ class DiscreteSystem(Displayed):
 
 
 def discretize(
-    model: RiskModel | Equation,
+    model: Model | Equation,
     points: int = 200,
     order: int = 8,
     *,

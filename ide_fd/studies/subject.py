@@ -12,7 +12,7 @@ import numpy as np
 from ide_fd.core.controller import Effort
 from ide_fd.core.curve import Constant, Curve
 from ide_fd.core.problem import Problem
-from ide_fd.core.result import Result
+from ide_fd.core.result import Result, Stacked
 from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.equations.equation import Equation, lists
@@ -23,9 +23,12 @@ from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS, stretched
 from ide_fd.output.cells import rounded_up
+from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.problem import ruin_problem
-from ide_fd.quantities.ruin.solve import checked_horizon
-from ide_fd.risk.model import RiskModel
+from ide_fd.quantities.ruin.solve import NOT_PLAIN, checked_horizon
+from ide_fd.risk.chain import Chain
+from ide_fd.risk.long_run import safe_from_regimes
+from ide_fd.risk.regimes import Model
 
 Progress: TypeAlias = Callable[[int, int], object]
 T = TypeVar("T")
@@ -68,21 +71,22 @@ class Subject:
 
     def __init__(
         self,
-        studied: RiskModel | Equation,
+        studied: Model | Equation,
         method: str = "fd",
         known: Function | None = None,
         horizon: float | None = None,
     ) -> None:
-        if not isinstance(studied, RiskModel | Equation):
+        if not isinstance(studied, Model | Equation):
             raise ModelError(f"cannot study {studied!r:.60}: give a RiskModel or an Equation")
         if known is not None and not callable(known):
             raise ModelError(f"reference is {known!r:.60}: give a function of an array, such as solution.ruin")
         self._method, self._known, self.horizon = method, known, checked_horizon(horizon)
         if isinstance(studied, Equation) and self.horizon is not None:
             raise ModelError("an Equation has no time, so it takes no horizon: leave that out")
-        self.model = studied if isinstance(studied, RiskModel) else None
+        self.model = studied if isinstance(studied, Model) else None
         self.settled: str | None = None
         self.problem: Problem | None = None
+        self.system: RuinSystem | None = None  # for a model that is not plain
         self.equation = studied if isinstance(studied, Equation) else None
         self._rows: tuple[int, ...] = ()  # of a solution that the user gives
         if isinstance(studied, Equation):
@@ -90,16 +94,43 @@ class Subject:
             self._rows = tuple(map(len, lists(studied).values()))[:1]
         elif self.horizon is None and (reason := studied.certain_ruin()):
             self.settled = f"ruin is certain, so ψ = 1 exactly: {reason}"
-        elif studied.dynamics.ruin_impossible or self.horizon == 0:
-            self.settled = "ruin is impossible, so ψ = 0 exactly"
         else:
-            self.problem = ruin_problem(studied.dynamics, self.horizon)
+            self._pose_ruin(studied.chain)
+
+    def _pose_ruin(self, chain: Chain) -> None:
+        if not any(safe_from_regimes(chain)) or self.horizon == 0:
+            self.settled = "ruin is impossible, so ψ = 0 exactly"
+        elif chain.plain:
+            self.problem = ruin_problem(chain.plain, self.horizon)
+        else:
+            self.system = RuinSystem.of(chain, self.horizon)
+            self.problem, self._rows = self.system.problem, (len(chain.names),) if chain.names else ()
+            if not self.problem:
+                raise ModelError("theory gives all of ψ for this model, so there is no equation to study: use solve")
+
+    def shown(self, result: Result) -> Curve:
+        """What a study measures of a result: ψ from each regime, or an equation's components."""
+        return Stacked(self.system.curves(result)) if self.system else result.stacked
+
+    @cached_property
+    def why_no_ode(self) -> str | None:
+        """Why no ODE reduction applies, or None if one does."""
+        from ide_fd.checks.ode import not_covered
+
+        if not self.model:
+            return "it is for models of ruin"
+        return not_covered(plain, self.horizon) if (plain := self.model.chain.plain) else NOT_PLAIN
+
+    def reduced(self, tolerance: Tolerance) -> Curve:
+        """ψ by the ODE reduction."""
+        from ide_fd.checks.ode import ode_ruin
+
+        assert self.model and self.model.chain.plain
+        return ode_ruin(self.model.chain.plain, tolerance)
 
     @cached_property
     def reference(self) -> Reference:
         """The user's, else the ODE reduction, else the other direct method, else the same one much finer."""
-        from ide_fd.checks.ode import not_covered, ode_ruin
-
         if not self.problem:
             exact = Constant(float(bool(self.model and self.horizon is None and self.model.certain_ruin())))
             return Reference("theory", exact, exact.error)
@@ -109,8 +140,8 @@ class Subject:
             with np.errstate(all="ignore"):
                 known(self.problem.origin + ORDINARY * min(problem.scales.min(), problem.end))
             return Reference("the given solution", known.unchecked, np.zeros_like)
-        if self.model and not not_covered(self.model.dynamics, self.horizon):
-            reduction = ode_ruin(self.model.dynamics, TIGHT)
+        if not self.why_no_ode:
+            reduction = self.reduced(TIGHT)
             return Reference("the ODE reduction", reduction, reduction.error)
 
         other = "fd" if self._method == "volterra" and not problem.is_rough else "volterra"
@@ -119,7 +150,7 @@ class Subject:
             finer = self._tight(self._method)
             if not finer.estimate.largest_error > result.estimate.largest_error / 10:
                 method, result = self._method, finer
-        curve = result.stacked
+        curve = self.shown(result)
         name = f"a much finer solve by {method}" if method == self._method else f"{method} at a tight tolerance"
         return Reference(name, curve, curve.error)
 

@@ -58,6 +58,10 @@ class RuinSystem:
         problem = replace(coupled(above, lefts, rights, discount, end, horizon), origin=origin)
         return cls(balanced(problem, own) if ultimate else problem, own, constants, safe_from)
 
+    def of_regimes(self, components: Array) -> Array:
+        """Values of ψ in a row for each regime, from those in a row for each component."""
+        return np.asarray(self.constants[:, None] + self.chain.starts @ components[: len(self.chain.states)])
+
     def curves(self, result: Result | None) -> list[Curve]:
         """ψ from each regime, for a result of the problem if there is one."""
         if result is None:
