@@ -43,11 +43,14 @@ class InTime:
         edges, estimate = result.curves[0].edges, result.estimate
         lost = np.max([self._lost(waves, edges, result) for waves in self.waves], axis=0)
         ruin = np.abs(_values(result, edges))
-        allowed = self.tolerance.allowed(np.minimum(ruin[:, :-1], ruin[:, 1:]))
-        largest = estimate.largest_of_grid + float(np.max(lost))
-        return replace(
-            result, estimate=replace(estimate, of_grid=estimate.of_grid + lost / allowed, largest_of_grid=largest)
+        ratios = lost / self.tolerance.allowed(np.minimum(ruin[:, :-1], ruin[:, 1:]))
+        estimate = replace(
+            estimate,
+            of_grid=estimate.of_grid + ratios,
+            largest_of_grid=estimate.largest_of_grid + float(lost.max()),
+            off_zeros=estimate.off_zeros + float(ratios.max()),
         )
+        return replace(result, estimate=estimate)
 
     def _lost(self, waves: Waves, edges: Array, result: Result) -> Array:
         """For each component and cell, the highest wave that the grid or the steps in time are too coarse for."""
