@@ -14,6 +14,7 @@ import equations
 import horizon
 import horizon_trial
 import peers
+import regimes
 import samples
 import scale
 import speed
@@ -53,6 +54,7 @@ def main() -> None:
         "Observed claims": partial(samples.measure, folder),
         "Fits and the bootstrap": partial(data.measure, folder and folder / "danish.csv"),
         "A finite horizon": horizon.measure,
+        "Regimes": regimes.measure,
         "Large grids": scale.measure,
         "Sweeps": sweep.measure,
         "Equations of your own": equations.measure,

@@ -6,11 +6,13 @@ import numpy as np
 
 from ide_fd.core.curve import Constant, Curve
 from ide_fd.core.problem import Problem
+from ide_fd.core.result import Result
 from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.quantities.ruin.bounds import bounded
 from ide_fd.quantities.ruin.in_time import InTime
 from ide_fd.quantities.ruin.lattice import LATTICE, LEAST_ATOL, lattice_ruin, not_covered
+from ide_fd.quantities.ruin.moving_kinks import with_moving_kinks
 from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
 from ide_fd.risk.chain import Chain
@@ -33,10 +35,21 @@ def ruin_curves(
         return system.curves(None), method.replace("auto", "fd")
     with np.errstate(all="ignore"):
         if horizon:
-            result = in_time(system.problem, system.chain, horizon, tolerance).solve(method, relay)
+            result = _by_horizon(system.problem, system.chain, horizon, tolerance, method, relay)
         else:
             result = relay(system.problem, tolerance, method)
     return system.curves(result), result.method
+
+
+def _by_horizon(
+    problem: Problem, chain: Chain, horizon: float, tolerance: Tolerance, method: str, relay: Relay
+) -> Result:
+    """A second try has more edges for the moving kinks, if there are any."""
+    first, second = (with_moving_kinks(problem, chain, tolerance, fineness) for fineness in (1, 2))
+    results = [in_time(first, chain, horizon, tolerance).solve(method, relay)]
+    if results[0].shortfall and second.steps > first.steps:
+        results.append(in_time(second, chain, horizon, tolerance).solve(method, relay))
+    return min(results, key=lambda result: result.estimate.worst)
 
 
 def ruin_curve(

@@ -32,7 +32,7 @@ class InTime:
     def solve(self, method: str, relay: Relay) -> Result:
         seen = relay(self._laid_for_waves(1), self.tolerance, method, EFFORT)
         results = [self.counted(seen)]
-        if results[0].shortfall and not seen.shortfall and (finer := self._laid_for_waves(FINER)).steps:
+        if results[0].shortfall and not seen.shortfall and (finer := self._laid_for_waves(FINER)) is not self.problem:
             results.append(self.counted(solve_problem(finer, self.tolerance, method, EFFORT)))
         return min(results, key=lambda result: result.estimate.worst)
 
@@ -78,7 +78,11 @@ class InTime:
         if unknowns > EFFORT.unknowns or unknowns**2 * steps > EFFORT.work / 2:
             return self.problem
         rows = np.column_stack([u, SPACING / (u * density + 1), np.ones(len(u))])[density > 0]
-        return replace(self.problem, features=np.vstack([self.problem.features, rows]), steps=2 * round(steps / 2))
+        return replace(
+            self.problem,
+            features=np.vstack([self.problem.features, rows]),
+            steps=max(2 * round(steps / 2), self.problem.steps),
+        )
 
     def _heights(self, waves: Waves, u: Array) -> Array:
         """Of each wave in each component, at each capital or at the next, whichever is more."""
