@@ -40,3 +40,15 @@ def test_rough_laws_and_printed_values(case):
 @pytest.mark.parametrize("method", ["fd", "volterra"])
 def test_relative_accuracy_far_in_the_tail(case, method):
     check(case, method, atol=1e-30)
+
+
+@pytest.mark.parametrize("case", cases("regimes", "renewal", "steps"))
+def test_richer_models(case):
+    solution, u = solve(RiskModel.from_dict(case["model"])), np.array(case["capital"])
+    each = [solution[regime["name"]] for regime in case["model"].get("regimes", [])] or [solution]
+    assert solution.converged
+    for own, expected in zip(each, np.atleast_2d(case["ruin"]), strict=True):
+        miss = np.abs(own.ruin(u) - expected) - case["uncertainty"]
+        assert np.all(miss <= np.minimum(1e-10 + 1e-6 * expected, own.error(u) + 1e-15))
+        if "tail" in case:
+            assert (own.tail.kind, own.tail.exponent) == ("power", pytest.approx(case["tail"]["exponent"], rel=1e-9))
