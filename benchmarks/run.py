@@ -18,6 +18,7 @@ import regimes
 import samples
 import scale
 import speed
+import strategy
 import sweep
 import trial
 from threadpoolctl import threadpool_limits
@@ -55,6 +56,7 @@ def main() -> None:
         "Fits and the bootstrap": partial(data.measure, folder and folder / "danish.csv"),
         "A finite horizon": horizon.measure,
         "Regimes": regimes.measure,
+        "The best strategy": strategy.measure,
         "Large grids": scale.measure,
         "Sweeps": sweep.measure,
         "Equations of your own": equations.measure,

@@ -19,7 +19,6 @@ from ide_fd.risk.laws.observed import Observed, observations, observed_parts, sa
 from ide_fd.risk.laws.sizes import as_law
 from ide_fd.risk.model import Jumps, RiskModel
 from ide_fd.risk.premium import Steps, premium_words
-from ide_fd.studies.fits import ranked
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question
 
 TOLERANCE = Tolerance(1e-4, 1e-8)  # the laws differ in the first digit of the capital, and four are shown
@@ -27,6 +26,8 @@ DIGITS = 4
 
 
 def ranking(model: RiskModel, options: Namespace, progress: Progress) -> Answer:
+    from ide_fd.studies.fits import ranked  # the other commands need not wait for it
+
     claims, part = _observed_claims(model, options.model)
     given = observations(part)
     above, censored = (given.above if options.above is None else options.above), options.censored

@@ -8,12 +8,12 @@ import numpy as np
 from ide_fd.core.curve import Constant, Curve, Stats
 from ide_fd.core.problem import End
 from ide_fd.core.solution import Names, Solution
-from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Shortfall, Status, Tolerance, warn_of
 from ide_fd.errors import ModelError, number
 from ide_fd.numerics.arrays import Array
 from ide_fd.output.plots import CAPITAL
 from ide_fd.quantities.by_regime import by_regime, with_regimes
+from ide_fd.quantities.traps import solve_untrapped
 from ide_fd.risk.chain import Chain
 from ide_fd.risk.coupled import all_at_zero, coupled, with_sources
 from ide_fd.risk.dynamics import Stream
@@ -73,7 +73,9 @@ def _below_barrier(chain: Chain, barrier: float, discount: float, tolerance: Tol
     gains = {i: state.top.gains for i, state in enumerate(chain.states) if state.top.gains}
     sources = {i: (_Overshoot(own, barrier), barrier - own.law.breaks) for i, own in gains.items()}
     # Only the panels keep the digits of a condition on V′.
-    return by_regime(solve_problem(with_sources(problem, sources), tolerance, "volterra"), chain), bias
+    return by_regime(
+        solve_untrapped(with_sources(problem, sources), chain, tolerance, "volterra", discount), chain
+    ), bias
 
 
 def _bias(chain: Chain, i: int, barrier: float, discount: float) -> float:

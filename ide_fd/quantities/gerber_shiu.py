@@ -8,7 +8,6 @@ import numpy as np
 from ide_fd.core.curve import Curve
 from ide_fd.core.problem import End
 from ide_fd.core.solution import Names, Solution
-from ide_fd.core.solve import solve_problem
 from ide_fd.core.tolerance import Tolerance, warn_of
 from ide_fd.equations.functions import Checked
 from ide_fd.errors import ModelError, number
@@ -16,6 +15,7 @@ from ide_fd.output.plots import CAPITAL
 from ide_fd.quantities.by_regime import by_regime, with_regimes
 from ide_fd.quantities.penalty import PenaltyRate
 from ide_fd.quantities.ruin.of_chain import RuinSystem
+from ide_fd.quantities.traps import solve_untrapped
 from ide_fd.risk.balance import balanced
 from ide_fd.risk.chain import Chain
 from ide_fd.risk.coupled import all_at_zero, all_vanishing, coupled, with_sources
@@ -61,7 +61,8 @@ def gerber_shiu(
         curves = _with_claims(chain.in_time(), discount, pays, creeping, tolerance)
     else:  # every ruin pays the same
         system = RuinSystem.of(chain, discount=discount, penalty=creeping)
-        curves = system.curves(solve_problem(system.problem, tolerance) if system.problem else None)
+        result = solve_untrapped(system.problem, system.chain, tolerance, "auto", discount) if system.problem else None
+        curves = system.curves(result)
     warn_of(curves[0].shortfall, "the expected penalty")
     return with_regimes(Solution(curves[0], tolerance, _names=NAMES), chain.names, curves)
 
@@ -84,4 +85,5 @@ def _with_claims(chain: Chain, discount: float, pays: Checked, creeping: float, 
     rights = [End() if free else end for free, end in zip(settles, all_vanishing(chain, discount), strict=True)]
     problem = coupled(chain, lefts, rights, discount, starts=[step for rate in rates.values() for step in rate.steps])
     problem = with_sources(problem, {i: (rate, rate.breaks) for i, rate in rates.items()})
-    return by_regime(solve_problem(problem if discount else balanced(problem, chain), tolerance, "volterra"), chain)
+    problem = problem if discount else balanced(problem, chain)
+    return by_regime(solve_untrapped(problem, chain, tolerance, "volterra", discount), chain)

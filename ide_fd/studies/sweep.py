@@ -1,24 +1,28 @@
 """The probability of ruin over a grid of parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ide_fd.core.solve import Relay
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.errors import AccuracyWarning, ModelError, warn
 from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solve import checked_horizon, checked_method
 from ide_fd.risk.parameters import check_path, parameter_paths, with_parameters
 from ide_fd.risk.regimes import Model, any_model
+from ide_fd.studies.batches import Workers
+from ide_fd.studies.blas import one_thread
 from ide_fd.studies.outcome import INACCURATE, Outcome, Question, checked_numbers, checked_target
 from ide_fd.studies.sweep_table import Sweep, trouble
 
+OF_LAWS = (".size.", ".waiting.", "reinsurance.")  # parts of the paths that change a kernel
 MOST_ROWS = 10_000_000  # a table of more would not fit in a few gigabytes
 
 
@@ -58,7 +62,7 @@ def sweep(
         target: A probability of ruin. The result's `target_capital` then has each model's least capital for it.
 
     Warns:
-        AccuracyWarning: Once, if any model misses the tolerance.
+        AccuracyWarning: Once, if any model misses the tolerance, or has a law that is in doubt.
 
     Raises:
         KeyboardInterrupt: On Ctrl-C, with the finished models as its `table`.
@@ -68,8 +72,6 @@ def sweep(
     >>> sweep(model, {"premium": [0.5, 1]}, capital=[0, 1]).ruin.round(4).tolist()
     [[1.0, 0.3679], [1.0, 0.1353]]
     """
-    from ide_fd.studies.batches import Workers  # loads multiprocessing
-
     workers, target = Workers.checked(executor, jobs, progress), checked_target(target)
     capitals = checked_numbers("capital", 0 if capital is None and target is not None else capital)
     question = Question(capitals, target, checked_horizon(horizon), Tolerance(rtol, atol), checked_method(method))
@@ -81,7 +83,8 @@ def sweep(
     outcomes: dict[int, Outcome] = {}
     try:
         with closing(workers.results(grid.solve, total)) as finished:
-            for index, outcome in finished:
+            for step, outcome in finished:
+                index = int(grid.route[step])
                 outcomes[index] = Outcome.of_failure(outcome) if isinstance(outcome, Exception) else outcome
                 if progress:
                     progress(len(outcomes), total)
@@ -92,7 +95,7 @@ def sweep(
 
 @dataclass(frozen=True)
 class _Grid:
-    """All that a worker needs to solve any one of the models."""
+    """All that a worker needs to solve any batch of the models."""
 
     model: Model
     parameters: dict[str, Array]
@@ -102,11 +105,26 @@ class _Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.parameters.values()))
 
-    def solve(self, index: int) -> Outcome:
-        place = np.unravel_index(index, self.shape)
-        changes = {path: float(values[i]) for (path, values), i in zip(self.parameters.items(), place, strict=True)}
-        question = replace(self.question, horizon=checked_horizon(changes.pop("horizon", self.question.horizon)))
-        return question.put_to(partial(with_parameters, self.model, changes))
+    @cached_property
+    def route(self) -> Array:
+        """The models in the order of their solves: each beside the last, with the laws changing as seldom as can be."""
+        axes = np.argsort([not any(part in path for part in OF_LAWS) for path in self.parameters], kind="stable")
+        route = np.arange(math.prod(self.shape)).reshape(self.shape).transpose(axes)
+        rows = route.reshape(-1, route.shape[-1]).copy()
+        rows[1::2] = rows[1::2, ::-1]
+        return rows.ravel()
+
+    def solve(self, batch: range) -> Iterator[Outcome]:
+        """The outcome of each model on a stretch of the route. Each starts from the grid and the kernels of the last."""
+        relay = Relay()
+        with one_thread:
+            for index in self.route[batch]:
+                place = zip(self.parameters.items(), np.unravel_index(index, self.shape), strict=True)
+                changes = {path: float(values[i]) for (path, values), i in place}
+                horizon = checked_horizon(changes.pop("horizon", self.question.horizon))
+                yield replace(self.question, horizon=horizon).put_to(
+                    partial(with_parameters, self.model, changes), relay
+                )
 
 
 def _table(grid: _Grid, outcomes: dict[int, Outcome]) -> Sweep:

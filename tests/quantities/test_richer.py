@@ -181,6 +181,20 @@ def test_a_layer_that_cannot_be_climbed(middle):
     assert 1.05 * value(5) == pytest.approx(np.trapezoid((value(y) * np.exp(y - 5))[y <= 5], y[y <= 5]) + math.exp(-5))
 
 
+def test_a_trap_that_lasts_too_long_claims_no_digit():
+    """From 300 the surplus is far likelier to fall to 0 than to climb to 450, so ψ(50) is 1 to twenty digits."""
+    with pytest.warns(AccuracyWarning, match="nearly singular"):
+        solution = solve(RiskModel({0: 1.5, 300: 0.5, 450: 1.5}, CLAIMS))
+    assert abs(solution.ruin(50) - 1) <= solution.error(50)
+
+
+def test_a_shallow_trap():
+    """−ψ′ is in proportion to exp(∫ (1/c − 1) du) / c, as the equation for exponential claims shows."""
+    top, well, bottom = math.exp(-10 + 7.5) * 2, math.exp(-10) * 2 * math.expm1(7.5), -2 * math.expm1(-10)
+    solution = solve(RiskModel({0: 1.5, 30: 0.5, 37.5: 1.5}, CLAIMS))
+    assert_within(solution, np.array([0, 30, 37.5]), np.cumsum([top, well, bottom])[::-1] / (1 + top + well + bottom))
+
+
 def test_regimes_that_end_in_certain_ruin_or_in_none():
     regimes = {"young": RiskModel(1.2, CLAIMS), "doomed": RiskModel(0.5, CLAIMS), "sold": RiskModel(1)}
     model = Regimes(regimes, {"young": {"doomed": 0.1, "sold": 0.3}})

@@ -59,7 +59,9 @@ class Unknowns:
         self.upwind_points = np.nextafter(edge + JUST_INSIDE * way * self.widths, way * np.inf)
         self.upwind_d2 = sample(component.d2, self.upwind_points)
         self.flux_units = np.ones(len(self.inflows))
-        self.still = ~integrals.weights(component.d1).any(axis=1) & ~integrals.weights(component.d2).any(axis=1)
+        self.still: Array = np.asarray(
+            ~integrals.weights(component.d1).any(axis=1) & ~integrals.weights(component.d2).any(axis=1)
+        )
         has_d2 = np.bincount(self.upwind_edges, self.upwind_d2 != 0, len(edges)) > 0
         self.partings = np.flatnonzero((np.isin(edges, integrals.problem.breaks) & ~has_d2)[self.inflows])
 

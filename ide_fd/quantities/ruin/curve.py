@@ -15,6 +15,7 @@ from ide_fd.quantities.ruin.lattice import LATTICE, LEAST_ATOL, lattice_ruin, no
 from ide_fd.quantities.ruin.moving_kinks import with_moving_kinks
 from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.problem import ruin_problem, safe_capital
+from ide_fd.quantities.traps import solve_untrapped
 from ide_fd.risk.chain import Chain
 from ide_fd.risk.dynamics import Dynamics
 from ide_fd.risk.waves import Waves
@@ -37,7 +38,7 @@ def ruin_curves(
         if horizon:
             result = _by_horizon(system.problem, system.chain, horizon, tolerance, method, relay)
         else:
-            result = relay(system.problem, tolerance, method)
+            result = solve_untrapped(system.problem, system.chain, tolerance, method, relay=relay)
     return system.curves(result), result.method
 
 
