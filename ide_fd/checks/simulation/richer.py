@@ -14,12 +14,15 @@ from ide_fd.checks.simulation.portfolio import Portfolio
 from ide_fd.checks.simulation.steps import SHAVED, Motion, Step, longest, move
 from ide_fd.numerics.arrays import Array
 from ide_fd.risk.regimes import Model, regimes_of, switching_rates
+from ide_fd.risk.state import State
 
 CLAIM, GAIN, SWITCH = range(3)
 SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")  # of a level, for a capital that lies on it
 # Of the time in which the surplus turns: the length of a noisy step that may cross a level with the old coefficients.
 # Measured with a million paths, the bias in ψ is then below the standard error.
 CROSSING = 0.01
+FASTEST = 10.0  # times the pace of the jumps: the most that a large share counts for, since it holds only near 0
+FLEETING = 0.01  # of the premiums between two jumps: a strategy's share is held constant below that capital
 
 
 class RicherWalker:
@@ -30,7 +33,7 @@ class RicherWalker:
     def __init__(self, model: Model, strategy: Any) -> None:
         self.states, self.switching = [regime.state for regime in regimes_of(model)], switching_rates(model)
         grid = spanning_levels([layer for state in self.states for layer in state.layers], self.switching.max())
-        self.portfolio = Portfolio(regimes_of(model), strategy, grid)
+        self.portfolio = Portfolio(regimes_of(model), strategy, grid[grid >= min(map(_fleeting, self.states))])
         self.danger = richer_danger(self.states, self.switching, self.portfolio, grid)
 
         # The layers of all regimes together, and for each regime the premium in each.
@@ -101,7 +104,8 @@ class RicherWalker:
         """A time in which a path is unlikely to cross the gap, or else so short that it hardly matters."""
         variance = (motion.b * u) ** 2 + motion.sigma**2
         speed = np.abs(motion.a * u) + np.abs(self.premiums).max(axis=1)[self.regime]
-        pace = self.paces[self.regime] + np.abs(motion.a) + motion.b**2
+        pace = self.paces[self.regime]
+        pace = np.minimum(pace + np.abs(motion.a) + motion.b**2, np.where(pace, FASTEST * pace, np.inf))
         clear = np.fmin(gap * gap / (9 * variance), gap / (2 * speed))
         return np.asarray(
             np.fmax(clear, CROSSING * np.fmin(1 / pace, (variance + self.scatters[self.regime]) / speed**2))
@@ -139,3 +143,9 @@ class RicherWalker:
     def _by_regime(self, paths: Array) -> list[tuple[int, Array]]:
         regimes = self.regime[paths]
         return [(int(regime), paths[regimes == regime]) for regime in np.flatnonzero(np.bincount(regimes))]
+
+
+def _fleeting(state: State) -> float:
+    """A capital that the premium soon lifts the surplus above. A share that is unbounded at 0 would stall the paths."""
+    bottom = state.bottom
+    return 0.0 if bottom.creeps or not bottom.streams else FLEETING * bottom.c / sum(own.rate for own in bottom.streams)
