@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from ide_fd.risk.long_run import certain_ruin
 from ide_fd.risk.premium import Steps, checked_premium, premium_words, steps_of
 from ide_fd.risk.reinsurance import Reinsurance
 from ide_fd.risk.state import State
-
-if TYPE_CHECKING:
-    from ide_fd.risk.regimes import Model
 
 __all__ = [
     "Investment",
@@ -141,10 +138,10 @@ class RiskModel:
         vars(self).update(reinsurance=reinsurance, _price=_price(reinsurance, claims))
 
     @staticmethod
-    def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Model":
+    def from_dict(table: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> Any:
         """Build a model from the table of a model file, with data files looked up from `folder`.
 
-        A table with regimes gives `Regimes`.
+        A table with regimes gives `Regimes`, and any other a `RiskModel`.
         """
         from ide_fd.files.model_file import model_from_table  # which imports this module
 
@@ -258,8 +255,8 @@ def gross_and_net(model: RiskModel) -> dict[str, dict[str, float | None]]:
     return {"gross": figures(steps_of(model.premium)[0], stream_of(model.claims)), "net": figures(net.c, net.claims)}
 
 
-def sources(model: "Model") -> list[Source]:
-    """What was read from claim files."""
+def sources(model: Any) -> list[Source]:
+    """What was read from claim files, for a `RiskModel` or `Regimes`."""
     if not isinstance(model, RiskModel):
         return [source for regime in model.regimes.values() for source in sources(regime)]
     return [source for jumps in (model.claims, model.gains) if jumps for source in sources_of(jumps)]
