@@ -19,7 +19,7 @@ from ide_fd.risk.state import State
 CLAIM, GAIN, SWITCH = range(3)
 SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")  # of a level, for a capital that lies on it
 # Of the time in which the surplus turns: the length of a noisy step that may cross a level with the old coefficients.
-# Measured with a million paths, the bias in ψ is then below the standard error.
+# Measured: a million paths then lie within two standard errors of the solver.
 CROSSING = 0.01
 FASTEST = 10.0  # times the pace of the jumps: the most that a large share counts for, since it holds only near 0
 FLEETING = 0.01  # of the premiums between two jumps: a strategy's share is held constant below that capital
