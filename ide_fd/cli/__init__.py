@@ -14,7 +14,8 @@ from ide_fd.files.model_file import load_model
 from ide_fd.output.plots import PICTURE_FORMATS, picture_format, save_figure
 from ide_fd.output.tables import Tabular
 from ide_fd.output.writing import check_writable, write_whole
-from ide_fd.risk.model import RiskModel, sources
+from ide_fd.risk.model import sources
+from ide_fd.risk.regimes import Model
 
 __all__ = ["main"]
 
@@ -73,7 +74,7 @@ def _run(options: Namespace, owns_process: bool) -> int:
     return answer.status
 
 
-def _loaded_for_good(path: str) -> RiskModel:
+def _loaded_for_good(path: str) -> Model:
     """Reading a model loads scipy. Searching its objects for garbage, then and at the exit, takes a tenth of a run."""
     gc.disable()
     try:

@@ -14,7 +14,7 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.quantities.ruin.solution import RuinSolution
 from ide_fd.quantities.ruin.solve import ruin_solution
 from ide_fd.risk.laws.doubts import doubts_of
-from ide_fd.risk.model import RiskModel
+from ide_fd.risk.regimes import Model
 from ide_fd.studies.blas import one_thread
 
 OK, INACCURATE, FAILED, UNFINISHED = "ok", "inaccurate", "failed", "unfinished"
@@ -48,7 +48,7 @@ class Question:
     method: str = "auto"
     near: float | None = None  # a guess at the target's capital, which is then found only to rtol and gets no error
 
-    def put_to(self, build: Callable[[], RiskModel], relay: Relay | None = None) -> Outcome:
+    def put_to(self, build: Callable[[], Model], relay: Relay | None = None) -> Outcome:
         """The outcome for the model that `build` makes, which may itself fail. Neighbours share a relay."""
         with one_thread, collected_warnings():  # the row will carry every doubt
             try:
@@ -56,7 +56,7 @@ class Question:
             except Exception as error:
                 return Outcome.of_failure(error)
 
-    def _answer(self, model: RiskModel, relay: Relay | None) -> Outcome:
+    def _answer(self, model: Model, relay: Relay | None) -> Outcome:
         relay = None if self.horizon else relay  # a grid in time is laid along one model's own fronts
         solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method, None, relay)
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason

@@ -101,7 +101,8 @@ def _split(solution: Piecewise, panel: int, gain: float) -> Array:
     parts = min(parts, MOST_PARTS)
 
     unknown = solution.slope if solution.component.has_derivatives else solution.value
-    side: int = BELOW if low == 0 or low in problem.cusps else ABOVE if high in problem.cusps else 0
+    cusps = np.setdiff1d(problem.cusps, problem.breaks)  # beside a break y is mostly smooth, and else shows a layer
+    side: int = BELOW if low == 0 or low in cusps else ABOVE if high in cusps else 0
     if strong <= len(solution.slope) and (side := side or _layer(unknown[:, panel])):
         distances = (high - low) * TOWARD_A_LAYER ** (1 + np.arange(min(math.log(gain) / LEVEL, MOST_PARTS)))
         points = np.sort(low + distances if side == BELOW else high - distances)
