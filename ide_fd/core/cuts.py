@@ -70,7 +70,7 @@ def _widest(problem: Problem, side: Side) -> float:
 
 def stretched_features(problem: Problem, tolerance: Tolerance) -> tuple[Array, Array]:
     """The places and spacings, in t, of the breaks and of the features that the tolerance can see."""
-    x, steps, sizes = problem.features.T
+    x, steps, sizes = problem.feature_rows.T
     digits = sizes / tolerance.allowed(sizes) * tolerance.at_one
     seen = (x < (1 - AT_END) * problem.end) & ((sizes > tolerance.atol * UNSEEN) | (sizes == 1))
     x, steps = x[seen], steps[seen] / digits[seen] ** RELAXATION

@@ -142,8 +142,8 @@ class Problem:
 
     components: tuple[Component, ...]
     # Where the solution is expected to turn: rows of a point, a spacing in log x that would give six digits there,
-    # and the size of y there as a share of its largest. They only seed the first grid.
-    features: Array
+    # and the size of y there as a share of its largest. They only seed the first grid, so a function may put them off.
+    features: Array | Callable[[], Array]
     end: float = math.inf
     time: float | None = None
     steps: int = 0  # in time: the fewest that the first round takes
@@ -180,10 +180,14 @@ class Problem:
     def kernels(self) -> list[Kernel]:
         return [kernel for _, _, operator in self.operators() for kernel in operator.kernels]
 
+    @cached_property
+    def feature_rows(self) -> Array:
+        return self.features() if callable(self.features) else self.features
+
     @property
     def scales(self) -> Array:
         """The places of the features at which y is not yet small."""
-        return self.features[self.features[:, 2] > SIZEABLE, 0]
+        return self.feature_rows[self.feature_rows[:, 2] > SIZEABLE, 0]
 
     @cached_property
     def cusps(self) -> Array:

@@ -66,4 +66,4 @@ def _attempts(
 
 
 def _turning_at(problem: Problem, place: float) -> Problem:
-    return replace(problem, features=np.vstack([problem.features, (place, SPACING, 1)]))
+    return replace(problem, features=np.vstack([problem.feature_rows, (place, SPACING, 1)]))

@@ -7,6 +7,7 @@ that lands in state j with the chance pᵢⱼ has its kernel on yⱼ, with that 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def coupled(
         tuple(components),
         end=end,
         time=time,
-        features=_features(chain, discount, time),
+        features=partial(_features, chain, discount, time),
         margin=max(margin(chain.mean(members), slowest, time) for members in chain.classes),
         breaks=np.array([level for level in chain.levels if level < end]),
         kinks=places,

@@ -55,7 +55,7 @@ def generator(
         (component,),
         end=end,
         time=time,
-        features=features(dynamics, discount, time),
+        features=partial(features, dynamics, discount, time),
         margin=margin(dynamics, right.exponent or 1, time),
         kinks=places,
         strengths=strengths,

@@ -80,7 +80,7 @@ class InTime:
         rows = np.column_stack([u, SPACING / (u * density + 1), np.ones(len(u))])[density > 0]
         return replace(
             self.problem,
-            features=np.vstack([self.problem.features, rows]),
+            features=np.vstack([self.problem.feature_rows, rows]),
             steps=max(2 * round(steps / 2), self.problem.steps),
         )
 
