@@ -32,7 +32,7 @@ def per_model() -> str:
     together, apart = side_by_side(swept, singly, rounds=5)
     figures = [[duration(together / 400), duration(apart / 400), f"{together / apart:.2f}"]]
     return (
-        "This sweep has 400 models with lognormal claims, over 20 premiums and 20 shares, and runs in one process. The\n"
+        "This sweep has 400 models with lognormal claims, over 20 premiums and 20 shares, in one process. The\n"
         "models share their kernel, and each row has its own error estimate. Each time is the least of five.\n\n"
         + table(["A model in the sweep", "A model solved alone", "Ratio"], figures)
     )

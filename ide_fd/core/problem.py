@@ -79,8 +79,8 @@ class End:
     def closure(self, depth: Array) -> tuple[Array, Array]:
         """Continue y past the cut of a grid, as factor · y(cut) + shift, where the distance is e^depth times less."""
         if self.limit is None:
-            return np.ones_like(depth), np.zeros_like(depth)
-        factor = np.zeros_like(depth) if self.exponent is None else np.exp(-self.exponent * depth)
+            return np.ones(depth.shape), np.zeros(depth.shape)
+        factor = np.zeros(depth.shape) if self.exponent is None else np.exp(-self.exponent * depth)
         return factor, (1 - factor) * self.limit
 
 
@@ -202,4 +202,4 @@ class Problem:
 
 def sample(term: Function | None, x: Array) -> Array:
     """The values of a coefficient that may be absent."""
-    return np.zeros_like(x) if term is None else term(x)
+    return np.zeros(np.shape(x)) if term is None else term(x)

@@ -91,7 +91,8 @@ class GridCurve:
         return np.where(np.isnan(error), np.inf, np.minimum(error, estimate.largest_error))
 
     def _inside(self, x: Array) -> Array:
-        return np.clip(x - self.approximation.problem.origin, 0, self.approximation.problem.end)
+        problem = self.approximation.problem
+        return np.minimum(np.maximum(x - problem.origin, 0), problem.end)
 
 
 @dataclass(frozen=True)

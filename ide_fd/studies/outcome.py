@@ -57,11 +57,11 @@ class Question:
                 return Outcome.of_failure(error)
 
     def _answer(self, model: Model, relay: Relay | None) -> Outcome:
+        doubts = doubts_of(model)
         relay = None if self.horizon else relay  # a grid in time is laid along one model's own fronts
         solution = ruin_solution(model, self.horizon, fit_for(self.target, self.tolerance), self.method, None, relay)
         reason = f"ruin is certain: {solution.certain_ruin}" if solution.certain_ruin else solution.reason
         needed = error = math.nan
-        doubts = doubts_of(model)
         if self.target is not None:
             with collected_warnings() as of_capital:
                 needed = self._capital_nearby(solution, self.target) or solution.capital(self.target)

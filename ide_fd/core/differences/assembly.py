@@ -4,6 +4,7 @@ The stencils are those of a uniform grid in the index, and the chain rule carrie
 Guide to Pseudospectral Methods, 3.1 and 5.5).
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -80,17 +81,11 @@ class Assembly:
 
     def _band(self, operator: Operator, index: int) -> Array:
         """The rows of the differential terms in one component, on the offsets from −order/2 − 1 to order/2 + 1."""
-        half, own = self.order // 2, self.problem.components[index]
-        second, first = self._in_index(operator)
+        own, (second, first) = self.problem.components[index], self._in_index(operator)
         # A component has one upwind side in all equations.
-        rightward = (first if operator is own else self._in_index(own)[1]).real > 0
-        upwind = stencil(1, range(1 - half, half + 2))
-        band = np.zeros((self.grid.size, self.order + 3), self.problem.dtype)
-        band[:, 1:-1] = second[:, None] * stencil(2, range(-half, half + 1))
-        band[:, 2:] += (first * rightward)[:, None] * upwind
-        band[:, :-2] -= (first * ~rightward)[:, None] * upwind[::-1]
-        band[:, half + 1] += sample(operator.d0, self.grid.nodes)
-        return band
+        rightward = first * ((first if operator is own else self._in_index(own)[1]).real > 0)
+        terms = np.array([second, rightward, first - rightward, sample(operator.d0, self.grid.nodes)])
+        return np.asarray(terms.T @ _stencils(self.order))
 
     def _integrals(self, operator: Operator, index: int) -> tuple[Array, Array]:
         """An operator's integrals of one component, as rows · (y with its ghosts) + constant."""
@@ -160,6 +155,15 @@ class Assembly:
             known[i] -= constant + shift
         mass = sparse.diags_array(np.append(np.ones(rhs.size), np.zeros(known.size)))
         return System(sparse.block_array(blocks, format="csr"), np.append(rhs, known), mass)
+
+
+@functools.cache
+def _stencils(order: int) -> Array:
+    """On a band's offsets: those of y″, of y′ shifted to the right and to the left, and of y."""
+    half, stencils = order // 2, np.zeros((4, order + 3))
+    stencils[0, 1:-1], stencils[1, 2:] = stencil(2, range(-half, half + 1)), stencil(1, range(1 - half, half + 2))
+    stencils[2], stencils[3, half + 1] = -stencils[1, ::-1], 1
+    return stencils
 
 
 def _sparse_rows(weights: Array, places: Array, width: int) -> Any:
