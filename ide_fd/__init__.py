@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from ide_fd.studies.fits import fit
     from ide_fd.studies.sweep import sweep
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from ide_fd import Investment, Jumps, Mixture, ModelError, PhaseType, Regimes, RiskModel, simulate, solve
+from ide_fd import Investment, Jumps, Mixture, ModelError, PhaseType, Regimes, RiskModel, best_strategy, simulate, solve
 
 WAITS = [
     stats.gamma(3, scale=1 / 3),
@@ -99,3 +99,9 @@ def test_a_strategy_against_the_scale_function(share):
 def test_a_bad_strategy(strategy, investment, message):
     with pytest.raises(ModelError, match=message):
         simulate(RiskModel(1, diffusion=1, investment=investment), 1, strategy=strategy)
+
+
+def test_the_best_strategy_against_its_own_paths():
+    model = RiskModel(1.1, Jumps(1, stats.expon()), investment=Investment(0.08, 0.2, risk_free=0.02))
+    plan = best_strategy(model)
+    assert_agrees(simulate(model, [1, 5], 10_000, seed=2, strategy=plan), plan.ruin([1, 5]))

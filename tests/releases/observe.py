@@ -28,6 +28,9 @@ COMMANDS = [
     "converge exponential.toml --points 100 200",
     "converge exponential.toml --budget",
     "compare exponential.toml",
+    "best-strategy exponential_share.toml --capital 10",
+    "fit claims.toml",
+    "bootstrap claims.toml --capital 50000 --resamples 20 --seed 1 --jobs 1",
 ]
 ANSWERS = ("ruin", "value", "target_capital", "converged")
 
@@ -61,6 +64,8 @@ def attributes():
         "gerber_shiu": ide_fd.gerber_shiu(model, 0.03),
         "dividends": ide_fd.dividends(model, 10, 0.2),
         "best_share": ide_fd.best_share(model, 10),
+        "best_strategy": ide_fd.best_strategy(model),
+        "fit": ide_fd.fit(np.arange(1.0, 40) ** 1.5, ["expon", "gamma"]),
         "simulate": ide_fd.simulate(model, [1], 1000, 1, 1),
         "convergence": ide_fd.convergence(model, "fd", 4, [100, 200]),
         "error_budget": ide_fd.error_budget(model),
@@ -82,7 +87,10 @@ def commands():
         command = line.split()[0]
         yield from ((f"{command} {flag}", True) for flag in re.findall(r"--[a-z-]+", printed(command, "--help")))
         for key, value in json.loads(printed(*line.split(), "--format", "json")).items():
-            yield f"{line}: {key}", np.ravel(value).tolist() if key in ANSWERS and command != "simulate" else True
+            yield (
+                f"{line}: {key}",
+                np.ravel(value).tolist() if key in ANSWERS and command not in ("simulate", "bootstrap") else True,
+            )
 
 
 PARTS = (signatures, models, attributes, commands)

@@ -9,16 +9,14 @@ import numpy as np
 
 from ide_fd.core.controller import Effort
 from ide_fd.core.curve import Curve
-from ide_fd.core.solution import BaseSolution
 from ide_fd.core.solve import DIRECT_METHODS, solve_problem
-from ide_fd.core.tolerance import TINY, Tolerance, warn_of
-from ide_fd.errors import AccuracyWarning, ModelError, number, warn
-from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
+from ide_fd.core.tolerance import Tolerance, warn_of
+from ide_fd.numerics.arrays import Array, Floats, Number, Numbers
 from ide_fd.output.plots import axes, ruin_words
-from ide_fd.output.ranges import LADDER, spanning
 from ide_fd.quantities.ruin.curve import ruin_curves
 from ide_fd.quantities.ruin.of_chain import RuinSystem
 from ide_fd.quantities.ruin.picture import draw_flat, draw_ruin, drawn_extent, name_axes
+from ide_fd.quantities.ruin.probability import ProbabilityOfRuin, from_zero
 from ide_fd.quantities.ruin.tail import Tail, tail_of
 from ide_fd.risk.long_run import limits, safe_from_regimes
 from ide_fd.risk.regimes import Model, regime_number
@@ -31,7 +29,7 @@ DEEP_IN_TAIL = 1e-8  # where ψ is smaller, it falls fast enough for its own dif
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RuinSolution(BaseSolution):
+class RuinSolution(ProbabilityOfRuin):
     """The probability of ruin ψ as a function of the initial capital u. It is what `solve` returns.
 
     Its methods give a float for a number, and an array for an array.
@@ -68,47 +66,12 @@ class RuinSolution(BaseSolution):
         return self._regimes[self._number][0] if self._regimes else None
 
     @overload
-    def ruin(self, u: Number) -> float: ...
-    @overload
-    def ruin(self, u: Numbers) -> Floats: ...
-    def ruin(self, u: Number | Numbers) -> float | Floats:
-        """ψ(u), which is 1 for u < 0."""
-        return _from_zero(lambda u: np.clip(self._curve(u), 0, 1), u, below=1)
-
-    @overload
-    def survival(self, u: Number) -> float: ...
-    @overload
-    def survival(self, u: Numbers) -> Floats: ...
-    def survival(self, u: Number | Numbers) -> float | Floats:
-        """φ(u) = 1 − ψ(u)."""
-        return 1 - self.ruin(u)
-
-    @overload
     def density(self, u: Number) -> float: ...
     @overload
     def density(self, u: Numbers) -> Floats: ...
     def density(self, u: Number | Numbers) -> float | Floats:
         """φ′(u). The tolerance is on ψ, so this has a digit or two fewer, and fewer still beside an atom."""
-        return _from_zero(lambda u: np.maximum(-self._slope(u), 0), u, below=0)
-
-    @overload
-    def error(self, u: Number) -> float: ...
-    @overload
-    def error(self, u: Numbers) -> Floats: ...
-    def error(self, u: Number | Numbers) -> float | Floats:
-        """An estimate of |computed ψ(u) − true ψ(u)| that errs on the high side."""
-        return _from_zero(lambda u: np.minimum(self._curve.error(u), 1), u, below=0)
-
-    @overload
-    def capital(self, probability: Number) -> float: ...
-    @overload
-    def capital(self, probability: Numbers) -> Floats: ...
-    def capital(self, probability: Number | Numbers) -> float | Floats:
-        """The least u with ψ(u) ≤ probability, or inf if there is none.
-
-        If the solution has not converged, a warning says how many digits of this capital can be trusted.
-        """
-        return pointwise(lambda targets: np.array([self._capital(p) for p in targets]), probability, "the probability")
+        return from_zero(lambda u: np.maximum(-self._slope(u), 0), u, below=0)
 
     @cached_property
     def tail(self) -> Tail:
@@ -141,9 +104,6 @@ class RuinSolution(BaseSolution):
     def _columns(self, points: Array) -> dict[str, Array]:
         return {"capital": points, "ruin": self.ruin(points), "error": self.error(points)}
 
-    def _round_points(self) -> list[float]:
-        return spanning(self.ruin(LADDER)) or [0.0]
-
     def _slope(self, u: Array) -> Array:
         slope, large = self._curve.derivative(u), self._curve(u) > DEEP_IN_TAIL
         if self.stats.unknowns and self.method in DIRECT_METHODS and large.any():
@@ -163,65 +123,20 @@ class RuinSolution(BaseSolution):
             warn_of(result.shortfall, "the density")
         return system.curves(result)[self._number]
 
-    def _capital(self, probability: float) -> float:
-        if number("the probability", probability, at_least=0) > 1:
-            raise ModelError(f"the probability is {probability:g}: give one from 0 to 1, such as 0.005 for 0.5%")
-        if probability == 1 or self.horizon == 0:
-            return 0.0
-        if self.certain_ruin:
-            return math.inf
+    def _known_capital(self, probability: float) -> float | None:
         chain = self.model.chain
-        if probability == 0:
+        if self.horizon == 0:
+            return 0.0
+        if probability == 0 and not self.certain_ruin:
             return float(safe_from_regimes(chain, self.horizon)[self._number])
-        if self._regimes and self.horizon is None and probability <= chain.starts[self._number] @ limits(chain):
-            return math.inf
+        is_out_of_reach = (
+            self._regimes and self.horizon is None and probability <= chain.starts[self._number] @ limits(chain)
+        )
+        return math.inf if self.certain_ruin or is_out_of_reach else None
 
-        curve, rtol = self._curve, max(self._tolerance.rtol, 1e-6)
-        capital = _first_below(curve, probability)
-        if not math.isnan(capital) and min(self._tolerance.atol, self.error(capital)) > 100 * rtol * probability:
-            # So small a probability is lost in atol, so solve again with a smaller one.
-            method = "volterra" if self.method == "volterra" else "auto"
-            curve = ruin_curves(chain, self.horizon, Tolerance(rtol, rtol * probability), method)[0][self._number]
-            capital = _first_below(curve, probability)
-        if curve.shortfall and math.isfinite(capital) and not (self._is_fixed and curve is self._curve):
-            low, high = _bracket(curve, probability)
-            digits = np.clip(-math.log10((high - low) / (2 * capital + TINY) + TINY), 0, 15)
-            warn(
-                f"the capital for {probability:g} has about {digits:.0f} correct digits: it lies between "
-                f"{low:.10g} and {high:.10g}, since ψ misses its tolerance ({curve.shortfall.status})",
-                AccuracyWarning,
-            )
-        if math.isinf(capital):
-            message = f"the capital for {probability:g} exists but is beyond the largest float, as ψ falls so slowly"
-            warn(message, AccuracyWarning)
-        return capital
+    def _solved_again(self, tolerance: Tolerance) -> Curve:
+        method = "volterra" if self.method == "volterra" else "auto"
+        return ruin_curves(self.model.chain, self.horizon, tolerance, method)[0][self._number]
 
-    def _capital_error(self, probability: float, capital: float) -> float:
-        """How far the true capital may lie from the computed one."""
-        return max(abs(end - capital) for end in _bracket(self._curve, probability)) if capital and probability else 0.0
-
-
-def _from_zero(function: Function, u: Number | Numbers, below: float) -> float | Floats:
-    return pointwise(lambda u: np.where(u < 0, below, function(np.maximum(u, 0))), u, "the capital")
-
-
-def _bracket(curve: Curve, level: float) -> tuple[float, float]:
-    """The capitals for a level if ψ is as low, and as high, as its error allows."""
-    low = _first_below(lambda u: curve(u) - curve.error(u), level)
-    return low, _first_below(lambda u: curve(u) + curve.error(u), level)
-
-
-def _first_below(curve: Function, level: float) -> float:
-    """The least float at which the curve is at most the level. Floats rise with their bits, so search those.
-
-    It is NaN if the curve is NaN on the way there.
-    """
-    low, high = -1, int(np.float64(np.finfo(float).max).view(np.int64))
-    while high - low > 1:
-        bits: Array = np.array(sorted({low + 1 + (high - low - 1) * k // 255 for k in range(256)}), dtype=np.int64)
-        values = curve(bits.view(float))
-        below = np.flatnonzero(~(values > level))
-        if not below.size or np.isnan(values[below[0]]):
-            return math.nan if below.size else math.inf
-        low, high = int(bits[below[0] - 1]) if below[0] else low, int(bits[below[0]])
-    return float(np.int64(high).view(float))
+    def _is_shortfall_news(self, curve: Curve) -> bool:
+        return not (self._is_fixed and curve is self._curve)

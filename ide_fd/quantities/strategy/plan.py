@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from ide_fd.core.curve import Curve
-from ide_fd.core.solution import BaseSolution
 from ide_fd.core.tolerance import Tolerance, warn_of
-from ide_fd.errors import AccuracyWarning, ModelError, number, warn
+from ide_fd.errors import ModelError, number
 from ide_fd.numerics.arrays import Array, Floats, Function, Number, Numbers, pointwise
 from ide_fd.output.cells import cell, with_errors
 from ide_fd.output.display import Cells
-from ide_fd.output.ranges import LADDER, spanning
+from ide_fd.output.ranges import LADDER
 from ide_fd.quantities.ruin.picture import draw_flat, name_axes
+from ide_fd.quantities.ruin.probability import ProbabilityOfRuin
 from ide_fd.quantities.ruin.problem import safe_capital
-from ide_fd.quantities.ruin.solution import _bracket, _first_below, _from_zero
 from ide_fd.quantities.ruin.solve import ruin_solution
 from ide_fd.quantities.strategy.iteration import least_ruin
 from ide_fd.quantities.strategy.market import Market
@@ -33,10 +32,11 @@ ENDLESS = 1e20  # a share that is larger at the least of those capitals grows wi
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Strategy(BaseSolution):
+class Strategy(ProbabilityOfRuin):
     """The best share at each capital, and the least probability of ruin. It is what `best_strategy` returns.
 
-    Its methods give a float for a number, and an array for an array.
+    Its methods give a float for a number, and an array for an array. `error` is measured from the least ψ of any
+    strategy.
 
     model, bounds: what was solved.
     certain_ruin: the reason why ψ = 1 whatever the strategy, or None.
@@ -60,38 +60,6 @@ class Strategy(BaseSolution):
         ψ is flat at its minimum, so the share has about half as many digits, and none where ψ is below `atol`.
         """
         return pointwise(self._shares, u, "the capital")
-
-    @overload
-    def ruin(self, u: Number) -> float: ...
-    @overload
-    def ruin(self, u: Numbers) -> Floats: ...
-    def ruin(self, u: Number | Numbers) -> float | Floats:
-        """ψ(u) under this strategy, which is 1 for u < 0."""
-        return _from_zero(lambda u: np.clip(self._curve(u), 0, 1), u, below=1)
-
-    @overload
-    def survival(self, u: Number) -> float: ...
-    @overload
-    def survival(self, u: Numbers) -> Floats: ...
-    def survival(self, u: Number | Numbers) -> float | Floats:
-        """φ(u) = 1 − ψ(u)."""
-        return 1 - self.ruin(u)
-
-    @overload
-    def error(self, u: Number) -> float: ...
-    @overload
-    def error(self, u: Numbers) -> Floats: ...
-    def error(self, u: Number | Numbers) -> float | Floats:
-        """An estimate of |computed ψ(u) − the least ψ(u) of any strategy| that errs on the high side."""
-        return _from_zero(lambda u: np.minimum(self._curve.error(u), 1), u, below=0)
-
-    @overload
-    def capital(self, probability: Number) -> float: ...
-    @overload
-    def capital(self, probability: Numbers) -> Floats: ...
-    def capital(self, probability: Number | Numbers) -> float | Floats:
-        """The least u with ψ(u) ≤ probability, or inf if there is none."""
-        return pointwise(lambda targets: np.array([self._capital(p) for p in targets]), probability, "the probability")
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw ψ beside that of the best constant share, and return its axes.
@@ -137,26 +105,11 @@ class Strategy(BaseSolution):
     def _tables(self) -> dict[str, Cells]:
         return {"": self._cells(np.array(self._round_points()))}
 
-    def _round_points(self) -> list[float]:
-        return spanning(self.ruin(LADDER)) or [0.0]
+    def _known_capital(self, probability: float) -> float | None:
+        return self._safe if self.certain_ruin or probability == 0 else None
 
-    def _capital(self, probability: float) -> float:
-        if number("the probability", probability, at_least=0) > 1:
-            raise ModelError(f"the probability is {probability:g}: give one from 0 to 1, such as 0.005 for 0.5%")
-        if probability == 1:
-            return 0.0
-        if self.certain_ruin or probability == 0:
-            return self._safe
-        curve, rtol = self._curve, max(self._tolerance.rtol, 1e-6)
-        if self._tolerance.atol > 100 * rtol * probability:  # it is lost in atol, so solve again with a smaller one
-            curve = strategy(self.model, self.bounds, Tolerance(rtol, rtol * probability))._curve
-        capital = _first_below(curve, probability)
-        if curve.shortfall or math.isinf(capital):
-            low, high = _bracket(curve, probability)
-            cause = "misses its tolerance" if curve.shortfall else "falls too slowly for the range of floats"
-            message = f"the capital for {probability:g} lies between {low:.10g} and {high:.10g}, since ψ {cause}"
-            warn(message, AccuracyWarning)
-        return capital
+    def _solved_again(self, tolerance: Tolerance) -> Curve:
+        return strategy(self.model, self.bounds, tolerance)._curve
 
 
 def best_strategy(
