@@ -25,7 +25,7 @@ memory is the peak of a process that runs all of a model's studies.
 |---|---|---|---|---|---|
 {growth}
 
-The next table gives the largest error, and in brackets the observed order or the floor that the error has reached.
+The next table gives the largest error, and in brackets the observed order, or else what limits the error.
 Order 4 meets round-off on the way, so the last column has the order that is observed over the whole range at order 2.
 
 | Model | 2,000 nodes | 4,000 nodes | 20,000 nodes | Order 2 |

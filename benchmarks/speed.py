@@ -38,8 +38,8 @@ PAPERS = [
 ]
 REPORT = """\
 Each time is the least of 40, taken by turns with the peer's. Ours covers building the model, solving it everywhere at
-the default tolerance with error control, and evaluating ψ at u = 0, 1, 5, 10, 50 and 100. The floor is the share of
-that time in calls of the survival function and in factorizations.
+the default tolerance with error control, and evaluating ψ at u = 0, 1, 5, 10, 50 and 100. The last column is the
+share of that time in calls of the survival function and in factorizations.
 
 `fft_ruin` evaluates the Pollaczek–Khinchine formula by FFT and extrapolation, at those capitals only. It takes no
 investment. The claims have the mean 1 and the loading is 0.2.
@@ -59,7 +59,7 @@ def ruin(size: Any, rate: float = 1, **model: Any) -> np.ndarray:
     return ide_fd.solve(ide_fd.RiskModel(claims=ide_fd.Jumps(rate, size), **model)).ruin(CAPITAL)
 
 
-def floor_share(call: Callable[[], object]) -> float:
+def unavoidable_share(call: Callable[[], object]) -> float:
     spent = []
 
     def timed(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,9 +87,11 @@ def race(peer: str, cases: dict[str, tuple[Callable[[], Any], Callable[[], Any]]
         np.testing.assert_allclose(ours(), theirs(), rtol=1e-5, atol=1e-7)
         our_time, their_time = side_by_side(ours, theirs)
         ratios.append(our_time / their_time)
-        rows.append([label, duration(our_time), duration(their_time), f"{ratios[-1]:.2f}", f"{floor_share(ours):.0%}"])
+        rows.append(
+            [label, duration(our_time), duration(their_time), f"{ratios[-1]:.2f}", f"{unavoidable_share(ours):.0%}"]
+        )
     rows.append(["**Geometric mean**", "", "", f"**{stats.gmean(ratios):.2f}**", ""])
-    return table(["Model", "ide-fd", f"`{peer}`", "Ratio", "Floor"], rows)
+    return table(["Model", "ide-fd", f"`{peer}`", "Ratio", "Law and LU"], rows)
 
 
 def python(*arguments: str) -> Callable[[], object]:

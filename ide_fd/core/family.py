@@ -100,7 +100,7 @@ class Family:
             else:  # the companion shares these cuts or this quadrature, so it cannot judge them
                 parts = [difference.estimate(safety, NEIGHBOURS), round_off, self._against_uncut(solution)]
             ratios, largest = sum(part.of_grid for part in parts), sum(part.largest_of_grid for part in parts)
-            estimate = replace(parts[0], of_grid=np.asarray(ratios), largest_of_grid=largest)
+            estimate = replace(parts[0], of_grid=np.asarray(ratios), largest_of_grid=largest, off_zeros=math.inf)
             cells = points - 1 if scheme.method == "fd" else _panels(scheme, points)
             result = Result(solution, estimate, scheme.method, Stats(len(z), rounds=1), TIME_STEPS)
             return Fixed(result, cells, system.nonzeros, round_off.largest_error)

@@ -265,7 +265,9 @@ def sources(model: Any) -> list[Source]:
 def checked(model: object) -> RiskModel:
     """The model that a public function was given, if it is one. For a function that covers regimes, see `any_model`."""
     if hasattr(model, "regimes"):
-        raise ModelError("this calculation does not cover regimes: give it a single RiskModel")
+        raise ModelError(
+            "this calculation does not cover regimes: give it a model without them, such as one of the regimes"
+        )
     if not isinstance(model, RiskModel):
         raise ModelError(f"the model is {model!r:.60}: give a RiskModel, such as load_model(path) returns")
     return model

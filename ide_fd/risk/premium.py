@@ -41,8 +41,8 @@ def checked_premium(premium: Any) -> float | Steps:
 def stepped(pairs: Iterable[tuple[Any, Any]]) -> float | Steps:
     """The premium with these levels and rates. A single step is a constant premium."""
     steps = [
-        (number(f"the level of step {at} of premium", level), number(f"the rate of step {at} of premium", rate))
-        for at, (level, rate) in enumerate(pairs, 1)
+        (number("a level of premium", level), number(f"the rate of premium from the level {level}", rate))
+        for level, rate in pairs
     ]
     if not 0 < len(steps) <= MOST_STEPS:
         raise ModelError(f"premium has {len(steps):,} steps: give from 1 to {MOST_STEPS}")

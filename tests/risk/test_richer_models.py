@@ -136,7 +136,7 @@ ONE = {"name": "a", "premium": 1}
         (lambda: solve(many(5, RiskModel(dict.fromkeys(range(41), 2), CLAIMS))), "5 states and 41 levels"),
         (lambda: RiskModel({0: 1, 10: 2, 5: 3}), "the step from 5 after that from 10: list rising levels"),
         (lambda: RiskModel({1: 1, 10: 2}), "first step of premium is from 1"),
-        (lambda: RiskModel({0: 1, 10: "2"}), "the rate of step 2 of premium is '2'"),
+        (lambda: RiskModel({0: 1, 10: "2"}), "the rate of premium from the level 10 is '2'"),
         (lambda: RiskModel({}), "premium has 0 steps"),
         (lambda: RiskModel([(0, 1)]), "or levels and rates"),
         (lambda: Jumps(1, SIZE, waiting=SIZE), "rate and waiting are both given"),

@@ -31,7 +31,7 @@ FEATURE_ERROR = 1e-6  # what the spacing of a problem's features is meant for
 ERROR_RANGE = (1e-13, 1e-5)  # the errors that a first grid is laid for: from round-off to where the order sets in
 DENSIFYING = 1.15  # of the whole grid in each round, for errors that the indicators misplace: it gains a factor 4
 FEWEST_POINTS = 40
-BREAK_STEP = 3e-9  # in t, at a break: near the root of the rounding, where the step and the rounding of y′ cost alike
+BREAK_STEP = 6e-9  # in t, at a break: near the root of the rounding, where the step and the rounding of y′ cost alike
 
 
 @dataclass

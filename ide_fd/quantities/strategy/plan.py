@@ -140,9 +140,10 @@ def best_strategy(
 
 def strategy(model: RiskModel, bounds: tuple[float, float], tolerance: Tolerance) -> Strategy:
     """`best_strategy` for checked arguments, with no warning."""
+    dynamics = model.dynamics  # which refuses steps and waits
     if (asset := model.investment) is None:
         raise ModelError("the model has no investment, so it has no share to choose: add an Investment")
-    bank = replace(model.dynamics, a=asset.risk_free, b=0.0)
+    bank = replace(dynamics, a=asset.risk_free, b=0.0)
     market = Market(bank, asset.mean_return - asset.risk_free, asset.volatility, *bounds)
     share = market.share_for(math.inf if bank.ruin_impossible else 1)
     if math.isinf(share):
