@@ -5,6 +5,7 @@ import pickle
 import re
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,18 @@ from ide_fd.risk.laws import as_law, forms, scipy_private
 from ide_fd.risk.parameters import parameter_paths
 
 
+def new_discrete(family):
+    if not hasattr(stats, "Binomial"):
+        pytest.skip("scipy has discrete laws of the new kind from 1.16 on")
+    return stats.make_distribution(family)
+
+
 class WholeZipf(stats.rv_discrete):
     def _pmf(self, k):
         return np.where(k % 1 == 0, k**-2.5 / special.zeta(2.5), 0)
 
 
-@pytest.mark.parametrize("size", [lambda: stats.make_distribution(stats.zipf)(a=2.5), lambda: WholeZipf(a=1)])
+@pytest.mark.parametrize("size", [lambda: new_discrete(stats.zipf)(a=2.5), lambda: WholeZipf(a=1)])
 def test_a_pmf_that_is_zero_off_the_integers_keeps_its_tail(size):
     """By Hurwitz's zeta function."""
     law = as_law(size())
@@ -71,10 +78,11 @@ def test_transformed_laws_load_in_a_fresh_process():
         (stats.poisson(1.5), 1.5),
         (stats.rv_histogram(([1, 3], [0, 1, 2])), 1.25),
         (stats.Uniform(a=0, b=3), 1.5),
-        (stats.make_distribution(stats.poisson)(mu=1.5), 1.5),
+        (lambda: new_discrete(stats.poisson)(mu=1.5), 1.5),
     ],
 )
 def test_laws_work_without_scipys_private_names(monkeypatch, size, mean):
+    size = size() if isinstance(size, types.FunctionType) else size
     monkeypatch.setattr(scipy_private, "_private", lambda owner, name: None)
     monkeypatch.setattr(scipy_private, "_BASE_CLASSES", {})
     monkeypatch.setattr("ide_fd.risk.laws.from_scipy.builtin_form", forms.builtin_form.__wrapped__)
