@@ -60,7 +60,7 @@ def gauss(count: int) -> tuple[Array, Array]:
 def lobatto(count: int) -> tuple[Array, Array]:
     """Gauss–Lobatto points and weights on [0, 1]. The points include both ends."""
     last = np.polynomial.Legendre.basis(count - 1)
-    points = np.concatenate([[-1], last.deriv().roots(), [1]])
+    points = np.concatenate([[-1], last.deriv().roots().real, [1]])
     points[1:-1] -= last.deriv()(points[1:-1]) / last.deriv(2)(points[1:-1])  # the roots lack a digit or two
     return (points + 1) / 2, 1 / (count * (count - 1) * last(points) ** 2)
 
