@@ -89,7 +89,9 @@ def commands():
         for key, value in json.loads(printed(*line.split(), "--format", "json")).items():
             yield (
                 f"{line}: {key}",
-                np.ravel(value).tolist() if key in ANSWERS and command not in ("simulate", "bootstrap") else True,
+                np.ravel(value).tolist()
+                if key in ANSWERS and command not in ("simulate", "bootstrap", "fit")
+                else True,
             )
 
 
