@@ -143,10 +143,10 @@ class Solution(BaseSolution):
 
     def _round_points(self) -> list[float]:
         if math.isfinite(end := self._shown_until or self.end):
-            return up_to(end)
-        y = self(LADDER)
-        still_to_go = np.maximum.accumulate(np.abs(y - y[-1])[::-1])[::-1]
-        return spanning(still_to_go, FADED) or up_to(1)
+            return [*(self.start + step for step in up_to(end - self.start)[:-1]), float(end)]
+        y = np.atleast_2d(self(self.start + LADDER))
+        still_to_go = np.maximum.accumulate(np.abs(y - y[:, -1:]).max(axis=0)[::-1])[::-1]
+        return [self.start + step for step in spanning(still_to_go, FADED) or up_to(1)]
 
     def _within(self, function: Function, x: Number | Numbers) -> float | Floats:
         def checked(points: Array) -> Array:

@@ -17,9 +17,11 @@ MOST_COMPONENTS = 20  # each then has some sixteen panels, within the memory tha
 
 
 def _check_number(name: str, value: object) -> None:
-    is_complex = isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
-    for part in (value.real, value.imag) if is_complex and isinstance(value, numbers.Complex) else (value,):
-        number(name, part)
+    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+        number(name, value.real)
+        number(name, value.imag)
+    else:
+        number(name, value)
 
 
 @dataclass(frozen=True)

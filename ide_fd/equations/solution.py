@@ -1,16 +1,14 @@
 """The solution of a user's equation, which may have several components and complex values."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ide_fd.core.solution import FADED, Solution
+from ide_fd.core.solution import Solution
 from ide_fd.numerics.arrays import Array
 from ide_fd.output.cells import with_errors
 from ide_fd.output.display import Cells
 from ide_fd.output.plots import axes, draw_function
-from ide_fd.output.ranges import LADDER, spanning, up_to
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,10 +58,3 @@ class EquationSolution(Solution):
             parts = {"Re ": y.real, "Im ": y.imag} if np.iscomplexobj(y) else {"": y}
             found |= {f"{name}y{index}": (part, errors) for name, part in parts.items()}
         return found
-
-    def _round_points(self) -> list[float]:
-        if math.isfinite(self.end):
-            return [*(self.start + step for step in up_to(self.end - self.start)[:-1]), self.end]
-        y = np.atleast_2d(self(self.start + LADDER))
-        still_to_go = np.maximum.accumulate(np.abs(y - y[:, -1:]).max(axis=0)[::-1])[::-1]
-        return [self.start + step for step in spanning(still_to_go, FADED) or up_to(1)]

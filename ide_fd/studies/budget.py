@@ -114,7 +114,7 @@ def _shifted(components: Sequence[Function], subject: Subject) -> Function:
     shown = [own for own, terms in zip(components, problem.components, strict=True) if not terms.auxiliary]
 
     def values(u: Array) -> Array:
-        rows = np.array([own(np.maximum(u - problem.origin, 0)) for own in (components if system else shown)])
+        rows = np.array([own(np.maximum(u - problem.origin, 0)) for own in shown])
         return system.of_regimes(rows) if system else rows
 
     return values

@@ -8,7 +8,7 @@ import numpy as np
 
 from ide_fd.core.controller import Effort
 from ide_fd.core.problem import Problem
-from ide_fd.core.result import Result
+from ide_fd.core.result import Result, Stacked
 from ide_fd.core.solve import Relay, solve_problem
 from ide_fd.core.tolerance import Tolerance
 from ide_fd.numerics.arrays import Array
@@ -42,7 +42,7 @@ class InTime:
             return result
         edges, estimate = result.curves[0].edges, result.estimate
         lost = np.max([self._lost(waves, edges, result) for waves in self.waves], axis=0)
-        ruin = np.abs(_values(result, edges))
+        ruin = np.abs(Stacked(result.curves)(edges))
         ratios = lost / self.tolerance.allowed(np.minimum(ruin[:, :-1], ruin[:, 1:]))
         estimate = replace(
             estimate,
@@ -67,7 +67,7 @@ class InTime:
             return self.problem
         now, steps = self._rough[0], 0.0
         u = np.geomspace(min(waves.scales.min() for waves in self.waves) / 50, now.curves[0].edges[-1], 1000)
-        density, allowed = np.zeros(len(u)), self.tolerance.allowed(_values(now, u))
+        density, allowed = np.zeros(len(u)), self.tolerance.allowed(Stacked(now.curves)(u))
         for waves in self.waves:
             counts = (self._heights(waves, u) > UNSEEN * allowed[..., None]).any(axis=0)
             shortest, (down, up) = fineness * (waves.numbers * counts).max(axis=1), _ways(waves)
@@ -86,7 +86,7 @@ class InTime:
 
     def _heights(self, waves: Waves, u: Array) -> Array:
         """Of each wave in each component, at each capital or at the next, whichever is more."""
-        now, later = (_values(result, u) for result in self._rough)
+        now, later = (Stacked(result.curves)(u) for result in self._rough)
         rate = np.abs(later - now) / (LATER * waves.horizon)
         return np.asarray(waves.heights(u) * np.maximum(rate, np.pad(rate[:, 1:], ((0, 0), (0, 1))))[..., None])
 
@@ -96,10 +96,6 @@ class InTime:
         tolerance, later = self.tolerance.times(ROUGHLY), (1 + LATER) * self.waves[0].horizon
         now = solve_problem(self.problem, tolerance, "volterra", BRIEFLY)
         return now, solve_problem(replace(self.problem, time=later), tolerance, "volterra", Effort(rounds=1), now)
-
-
-def _values(result: Result, u: Array) -> Array:
-    return np.array([curve(u) for curve in result.curves])
 
 
 def _ways(waves: Waves) -> tuple[float, float]:
