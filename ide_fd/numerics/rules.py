@@ -99,6 +99,12 @@ def gauss_legendre(points: int, count: int) -> Array:
 
 
 @functools.cache
+def legendre_fit(points: int, count: int) -> Array:
+    """The matrix from a function's values at so many Gauss points to its first Legendre coefficients."""
+    return np.asarray((gauss_legendre(points, count) * gauss(points)[1][:, None] * (2 * np.arange(count) + 1)).T)
+
+
+@functools.cache
 def differentiation(count: int) -> Array:
     """The matrix from so many Legendre coefficients on [0, 1] to as many of the derivative."""
     return np.pad(np.polynomial.legendre.legder(np.eye(count), scl=2), ((0, 1), (0, 0)))[:count]

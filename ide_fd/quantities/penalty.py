@@ -12,7 +12,7 @@ from ide_fd.equations.functions import Checked
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.projection import Projection
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import gauss, legendre, legendre_fit
 from ide_fd.risk.dynamics import Stream
 from ide_fd.risk.units import is_atomic
 
@@ -102,8 +102,7 @@ class PenaltyRate:
         row, piece = np.nonzero((matters | (reached > 1e-17 * reached[:, :1])) & (reached > 0))
         low, high = self.deficits[piece], self.deficits[piece + 1]
 
-        points, weights = gauss(POINTS)
-        fit = (legendre(points, POINTS) * weights[:, None] * (2 * np.arange(POINTS) + 1)).T
+        points, fit = gauss(POINTS)[0], legendre_fit(POINTS, POINTS)
         edges = np.array([1e-11, 1 - 1e-11])
         at_edges, at_ends = (legendre(z, POINTS) @ fit for z in (edges, np.array([0.0, 1.0])))
         slopes = 2 * legendre(points, POINTS - 1) @ np.polynomial.legendre.legder(fit)

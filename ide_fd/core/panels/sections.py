@@ -14,7 +14,7 @@ from ide_fd.core.problem import BELOW, Kernel
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import gauss, legendre, legendre_fit
 
 PARTS = 4  # into which a rough piece is cut, and the ratio of the pieces that lead up to s = x
 LEVELS = 300  # of cuts: they lead to lags of 1e-180, where a singularity has nothing left
@@ -176,8 +176,7 @@ def _probes(count: int) -> tuple[Array, Array]:
 
     These are two middle Legendre coefficients, the last two, and by how much the series misses each sentinel.
     """
-    points, weights = gauss(count)
-    series = legendre(points, count) * weights[:, None] * (2 * np.arange(count) + 1)
+    points, series = gauss(count)[0], legendre_fit(count, count).T
     ends = np.array([SENTINEL, 1 - SENTINEL])
     tests = np.zeros((count + 2, 6))
     tests[1:-1] = np.column_stack([series[:, [count // 2 - 1, count // 2, -2, -1]], series @ legendre(ends, count).T])

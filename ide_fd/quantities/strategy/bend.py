@@ -9,7 +9,7 @@ from ide_fd.core.curve import Curve
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array
 from ide_fd.numerics.coordinates import Coordinate, stretched
-from ide_fd.numerics.rules import gauss, legendre
+from ide_fd.numerics.rules import gauss, legendre_fit
 
 TERMS = 7  # fewer than a panel has, since the highest terms of ψ′ are mostly error
 POINTS = 16  # so many more than the terms that the kinks within a cell are averaged
@@ -56,6 +56,4 @@ def derivatives(curve: Curve, u: Array, step: Array) -> tuple[Array, Array]:
 @functools.cache
 def _differentiation() -> Array:
     """From values at the Gauss points of [0, 1] to the Legendre series of their fit's derivative."""
-    points, weights = gauss(POINTS)
-    series = (legendre(points, TERMS) * weights[:, None] * (2 * np.arange(TERMS) + 1)).T
-    return np.asarray(np.polynomial.legendre.legder(series, scl=2))
+    return np.asarray(np.polynomial.legendre.legder(legendre_fit(POINTS, TERMS), scl=2))
