@@ -59,6 +59,9 @@ def discretize(
     scheme = Scheme("fd", order, map, quadrature, cut)
     subject = Subject(model)
     if not (problem := subject.problem):
-        raise ModelError(f"there is no system to solve, since {subject.settled}")
+        raise ModelError(
+            f"there is no system to solve, since {subject.settled}. "
+            "Give a model with claims or a diffusion, whose ruin is not certain"
+        )
     nodes, system = Family(problem, Tolerance()).system(scheme, points)
     return DiscreteSystem(problem.origin + nodes, csr_array(system.matrix), system.rhs)

@@ -81,7 +81,7 @@ def test_the_parts_place_the_nodes():
         (lambda: discretize(CLASSICAL, order=5), "even number"),
         (lambda: discretize(CLASSICAL, points=10**6), "points is 1"),
         (lambda: discretize(RiskModel(premium=0.5, claims=Jumps(1, stats.expon()))), "ruin is certain"),
-        (lambda: discretize(RiskModel(premium=1)), "ruin is impossible"),
+        (lambda: discretize(RiskModel(premium=1)), "ruin is impossible.*claims or a diffusion"),
     ],
 )
 def test_bad_input_is_refused(call, message):
