@@ -8,6 +8,7 @@ there.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, islice
 
 import numpy as np
@@ -103,7 +104,7 @@ class _Posing:
         if result.shortfall:
             kept, result = self._with_fewer() or (kept, result)
         free = [place for place in self._free_places() if self._responds(place, kept)]
-        dropped = [own for own in self.given if own not in kept]
+        dropped = [own for own in self.given if own not in kept and own not in self._idle]
         if len(free) > len(dropped):
             raise refusals.many_solutions(self.terms, free[0])
         if free:  # a condition that its own end has no use for may choose among the solutions
@@ -138,19 +139,33 @@ class _Posing:
 
     def _homogeneous(self, kept: list[Condition], *others: Condition) -> Problem:
         """With no source, 0 for the value of each kept condition, and the others as they are."""
-        zeros = [own._replace(end=replace(own.end, value=0.0)) for own in kept + self.vanishing]
-        problem = self.terms.problem([*zeros, *others])
+        problem = self.terms.problem([*map(_zeroed, kept + self.vanishing), *others])
         return replace(problem, components=tuple(replace(own, source=None) for own in problem.components))
 
     def _responds(self, place: Place, kept: list[Condition]) -> bool:
-        """Whether the homogeneous equation has a solution that is 1 at this end, with zeros for the kept conditions."""
+        return bool(self._response(place, [own for own in kept if own.place[0] != place[0] or own not in self._idle]))
+
+    def _response(self, place: Place, kept: list[Condition]) -> Result | None:
+        """The homogeneous equation's solution that is 1 at this end and 0 for the kept conditions, if one is found."""
         if any(own.place == place for own in self.vanishing):
-            return False
+            return None
         try:
             result = _tried(self._homogeneous(kept, Condition("", place, End(1.0))))
         except ModelError:  # the trial went so far out that a coefficient overflowed
-            return False
-        return not result.shortfall and result.estimate.size > 0.5
+            return None
+        return result if not result.shortfall and result.estimate.size > 0.5 else None
+
+    @cached_property
+    def _idle(self) -> list[Condition]:
+        """The conditions of first-order components that rule out nothing, as y(0) = 0 does for x y′ = y."""
+        found = []
+        for own in self.given:
+            (j, side), others = own.place, [other for other in self.given if other.place[0] != own.place[0]]
+            if self.terms.order(j) == 1 and not (self.is_regular and side == BELOW):
+                from_other_end = self._response((j, BELOW if side == ABOVE else ABOVE), others)
+                if from_other_end and refusals.is_met(_zeroed(own), from_other_end):
+                    found += [] if self._response(own.place, others) else [own]
+        return found
 
     def _check_not_all_decay(self) -> None:
         """If a homogeneous solution that meets the left conditions decays, then no limit can rule it out.
@@ -218,6 +233,10 @@ class _Bump:
 
     def __call__(self, x: Array) -> Array:
         return np.asarray(self.height * (x / self.length) ** 2 * np.exp(-2.3 * x / self.length))
+
+
+def _zeroed(condition: Condition) -> Condition:
+    return condition._replace(end=replace(condition.end, value=0.0))
 
 
 def _with_bumps(problem: Problem) -> Problem:

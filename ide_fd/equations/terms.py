@@ -265,7 +265,7 @@ def _surveyed(kernel: Kernel, scale: float, breaks: Array, length: float) -> Ker
     if not isinstance(function, General):
         return replace(kernel, function=OfLag(function), convolution=False) if is_plain else kernel
     function = replace(function, known_until=BLURRED * scale, profile=None if is_plain else function.profile)
-    return replace(kernel, function=function, known_until=function.known_until)
+    return replace(kernel, function=function, known_until=math.inf if function.profile else function.known_until)
 
 
 def _is_given(term: Any) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ide_fd.core.controller import Effort, is_near_round_off
+from ide_fd.core.controller import PATIENCE, Effort, is_near_round_off
 from ide_fd.core.curve import Stats
 from ide_fd.core.panels.residual import verdict
 from ide_fd.core.problem import Problem, Side
@@ -50,13 +50,16 @@ def _attempts(
             break
         found = verdict(result, given)
         results.append(replace(result, estimate=found.estimate, stats=Stats(result.stats.unknowns, rounds)))
-        is_widespread = len(found.suspects) > len(result.solution[0].edges)
-        is_stalled = len(results) > 1 and is_widespread and not found.estimate.worst < results[-2].estimate.worst / 2
+        # A narrow feature may take several attempts to be hemmed in, but an error that is everywhere falls at once.
+        patience = 1 if len(found.suspects) > len(result.solution[0].edges) else PATIENCE
+        is_stalled = len(results) > patience and not found.estimate.worst < results[-1 - patience].estimate.worst / 2
         is_rounding = found.estimate.fails_only_at_zeros and is_near_round_off(found.estimate)
         if is_stalled or not (found.beyond or (found.ratio > max(1, result.estimate.mendable) and not is_rounding)):
             break
+        assert result.grid
+        with_cut = replace(problem, margin=result.grid.cuts.margins[1])  # the marks reach that far
         problem = replace(
-            _turning_at(problem, found.beyond) if found.beyond else problem,
+            _turning_at(problem, found.beyond) if found.beyond else with_cut,
             components=terms.problem(conditions, "careful").components,
             marks=np.union1d(result.solution[0].edges[1:-1], found.suspects),
         )

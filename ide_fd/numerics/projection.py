@@ -121,7 +121,8 @@ class Projection:
             # A step may hide between the outermost Gauss point and the edge.
             for edge, inner, sign in ((low, high, -1.0), (high, low, 1.0)):
                 expected = sampled @ (basis @ (sign ** np.arange(self.count) * norms))
-                beside = self.f(edge + 1e-13 * (inner - edge) + 2 * (np.nextafter(edge, inner) - edge))
+                beside = edge + 1e-13 * (inner - edge) + 2 * (np.nextafter(edge, inner) - edge)
+                beside = self.f(np.where(low > 0, beside, high / 2))  # the first leaf is not examined
                 miss = np.maximum(miss, np.abs(beside - expected) / self.count * (low > 0))
             if not total:
                 total = (size @ (high - low)) + 1e-300

@@ -269,5 +269,8 @@ def checked(model: object) -> RiskModel:
             "this calculation does not cover regimes: give it a model without them, such as one of the regimes"
         )
     if not isinstance(model, RiskModel):
-        raise ModelError(f"the model is {model!r:.60}: give a RiskModel, such as load_model(path) returns")
+        raise ModelError(
+            f"the model is {model!r:.60}: give a RiskModel, such as load_model(path) returns. "
+            "An Equation goes to solve_ide"
+        )
     return model

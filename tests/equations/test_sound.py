@@ -15,6 +15,17 @@ def peak(x, s):
     return 10 * np.exp(-((x - 0.7) ** 2 + (s - 0.3) ** 2) / 0.01**2)
 
 
+def overdamped(stiffness):
+    """The solution of y″ + y′ + stiffness · y = 0 from y = 1 and y′ = 0, by the roots of its quadratic."""
+    fast = -(1 + math.sqrt(1 - 4 * stiffness)) / 2
+    slow = stiffness / fast
+    return lambda x: (fast * np.exp(slow * x) - slow * np.exp(fast * x)) / (fast - slow)
+
+
+def chebyshev_weight(x, s):
+    return 1 / np.sqrt(1 - s * s)
+
+
 # Each has the equation, its solution, and the range of x on which that formula holds.
 HARD = {
     "a delay": (
@@ -34,6 +45,42 @@ HARD = {
     ),
     "a scale beyond the probes": (Equation(d1=1, d0=1e-14, left=Dirichlet(1)), lambda x: np.exp(-x / 1e14), (0, 1e15)),
     "a scale far beyond them": (Equation(d1=1, d0=1e-60, left=Dirichlet(1)), lambda x: np.exp(-x / 1e60), (0, 1e61)),
+    "a slow decay that looks like a limit": (
+        Equation(d2=1, d1=1, d0=1e-10, left=Initial(1, slope=0), right=Limit(0)),
+        overdamped(1e-10),
+        (0, 1e11),
+    ),
+    "the same through a faint memory": (
+        Equation(d1=1, below=lambda x, s: 1e-14 * np.exp(s - x), left=Dirichlet(1)),
+        overdamped(1e-14),
+        (0, 1e15),
+    ),
+    "the same beside a fast component": (
+        Equation(d1=1, d0=[[1, 0], [-1, 1e6]], left=[Dirichlet(1), Dirichlet(1 / (1e6 - 1))]),
+        lambda x: np.outer([1, 1 / (1e6 - 1)], np.exp(-x)),
+        (0, 50),
+    ),
+    "rates that cancel but for rounding, and so leak nothing": (
+        Equation(d1=1, d0=[[0.1 + 0.2, -0.7], [-0.3, 0.7]], left=[Dirichlet(1), Dirichlet(0)]),
+        lambda x: np.array([0.7 + 0.3 * np.exp(-x), 0.3 - 0.3 * np.exp(-x)]),
+        (0, 1e6),
+    ),
+    "complex rates that cancel": (
+        Equation(d1=1, d0=[[1 + 1j, -1 - 1j], [-1 - 1j, 1 + 1j]], left=[Dirichlet(1), Dirichlet(0)]),
+        lambda x: 0.5 + np.outer([0.5, -0.5], np.exp(-(2 + 2j) * x)),
+        (0, 30),
+    ),
+    "growth to 1e108": (Equation(d1=1, d0=-1, left=Dirichlet(1), end=250), np.exp, (0, 250)),
+    "a kernel that is singular at ends other than 0": (
+        Equation(d0=1, below=chebyshev_weight, above=chebyshev_weight, source=1 + np.pi, start=-1, end=1),
+        np.ones_like,
+        (-1, 1),
+    ),
+    "a condition that every solution meets": (
+        Equation(d1=lambda x: x, d0=-1.5, left=Dirichlet(0), right=Dirichlet(1), end=1),
+        lambda x: x**1.5,
+        (0, 1),
+    ),
     "waves": (
         Equation(d2=1, d0=1, left=Dirichlet(0), right=Dirichlet(1), end=160),
         lambda x: np.sin(x) / np.sin(160),
@@ -160,7 +207,7 @@ def test_the_residual_overrules_a_wrong_guess(name, monkeypatch):
     assert_meets(solve_ide(equation), exact, np.linspace(*limits, 2001))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 9, 10, 13, 14, 15, 17, 25, 49])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 9, 10, 13, 14, 15, 17, 25, 49, 255])
 def test_manufactured_solutions(seed):
     with np.errstate(all="ignore"):
         case = random_case(seed)
@@ -182,6 +229,16 @@ def test_a_source_that_hides_within_a_rounding_of_the_start_warns():
     assert np.all(np.abs(y(x) - np.sqrt(x - 1)) <= y.error(x))
 
 
+def test_a_singularity_with_mass_below_the_least_float_warns():
+    def source(x):
+        return 1 + x**0.015 / 0.015
+
+    with pytest.warns(AccuracyWarning):
+        y = solve_ide(Equation(d0=1, below=Convolution(lambda lag: lag**-0.985), source=source, end=1))
+    x = np.linspace(0, 1, 50)
+    assert np.all(np.abs(y(x) - 1) <= y.error(x))
+
+
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
@@ -191,6 +248,7 @@ def test_a_source_that_hides_within_a_rounding_of_the_start_warns():
         ({"d1": 1, "d0": -1, "left": Dirichlet(1e-12)}, "no solution was found.*finite end"),
         ({"below": lambda x, s: x - s, "source": lambda x: x, "end": 1}, "no solution was found.*first kind"),
         ({"d0": 1, "below": Convolution(lambda lag: lag**-1.5), "end": 1}, "diverges"),
+        ({"d1": lambda x: x, "d0": -0.5, "left": Dirichlet(0), "end": 1}, "many bounded solutions. Give right="),
     ],
 )
 def test_refusals(terms, message):

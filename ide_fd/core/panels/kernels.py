@@ -115,7 +115,7 @@ class GeneralBlocks:
             wanted[np.ix_(old[:rows], old)] = False
         points, weights = gauss(terms + 1)
         x = edges[:rows, None] + widths[:rows, None] * points
-        sections = Sections(kernel, edges, problem.survey, terms, terms + EXTRA_POINTS, edges[rows])
+        sections = Sections(kernel, problem, edges, terms, terms + EXTRA_POINTS, edges[rows])
         moments = sections.moments(x.ravel(), np.repeat(wanted, len(points), axis=0))[0]
         tests = gauss_legendre(len(points), terms).T * weights
         found = (tests @ moments.reshape(rows, len(points), -1)).reshape(rows, terms, -1, terms)

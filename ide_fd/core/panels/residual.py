@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ide_fd.core.estimate import Difference, ErrorEstimate
+from ide_fd.core.estimate import ROUND_OFF, Difference, ErrorEstimate
 from ide_fd.core.panels.discretization import Panels
 from ide_fd.core.panels.fresh import FreshPoints
 from ide_fd.core.panels.integrals import OUTER_EDGES
@@ -19,6 +19,7 @@ from ide_fd.core.problem import ABOVE, BELOW, Kernel, Operator, Problem, sample
 from ide_fd.core.result import Result
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, Function, batches
+from ide_fd.numerics.coordinates import FEW_ROUNDINGS
 from ide_fd.numerics.rules import differentiation, gauss_legendre, legendre
 
 EXTRA_POINTS = 2, 6  # beyond the number of terms, in x and in s: the solver's rules have 1 and 4
@@ -28,6 +29,7 @@ ROWS = 500  # points at a time, so that the moments stay small
 # Beyond the cut of a half-line, in multiples of it: steps of 2% at first, and then of a decade.
 FAR = np.append(np.geomspace(1.02, 1e3, 350), 10.0 ** np.arange(4, 101))
 FARTHEST = 1e100  # as far as a cut can go
+ASKEW = np.exp(1j)  # a phase that no user's term has, so that what only gauges a size cancels nothing
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,15 @@ def verdict(result: Result, given: Problem) -> Verdict:
     found = difference.estimate(SAFETY, neighbours=0)
     estimate, ratio, beyond = result.estimate.or_worse(found), found.mendable, None
 
-    # Where y has not settled at the cut, the solver has said so itself.
-    is_settled = result.estimate.of_cuts[1] <= 1
     far = grid.edges[-1] * FAR
     far = far[far < min(FARTHEST, *(kernel.known_until for kernel in given.kernels), math.inf)]
-    if math.isinf(given.end) and is_settled and far.size:
-        ratios = check.beyond_cut(far, result)
-        estimate = replace(estimate, of_cuts=(estimate.of_cuts[0], max(estimate.of_cuts[1], float(ratios.max()))))
-        beyond = float(far[np.argmax(ratios > ratios.max() / 2)]) if ratios.max() > 1 else None
+    if math.isinf(given.end) and far.size:
+        ratios, (left, right) = check.beyond_cut(far, result), estimate.of_cuts
+        turn = float(far[np.argmax(ratios > ratios.max() / 2)])
+        # No cut can follow a y that never settles. If the solver has seen that itself, its warning stands.
+        if ratios.max() > right and (right <= 1 or turn < FARTHEST / 100):
+            estimate = replace(estimate, of_cuts=(left, float(ratios.max())))
+            beyond = turn if ratios.max() > 1 else None
 
     if not ratio > 1:
         return Verdict(estimate, ratio, np.empty(0), beyond)
@@ -132,20 +135,34 @@ class _Check:
         return found
 
     def beyond_cut(self, x: Array, result: Result) -> Array:
-        """The error ratio where y is taken as constant: the residual over what the equation makes of a y of size 1."""
+        """The error ratio where y is taken as constant: the slow change of y that would take the residual away.
+
+        That takes a solve, since terms that nearly cancel let a small residual move y far, given a long enough way.
+        What rounding alone could do is excused (Skeel, Scaling for numerical stability in Gaussian elimination, 1979).
+        """
         y = np.array([own(x) for own in result.solution])
         residual = np.array([sample(own.source, x) for own in self.given.components], self.given.dtype)
-        size, excused = np.full(y.shape, TINY), np.zeros(y.shape)
+        noise, on_slow_change = ROUND_OFF * np.abs(residual), np.zeros((len(x), len(y), len(y)), complex)
+        if not all(kernel.convolution for kernel in self.given.kernels):  # the source may subtract from x as they do
+            noise += np.abs(residual[:, :1]) * np.minimum(FEW_ROUNDINGS * x / self.given.scales.min(), 1)
         edges = np.append(self.edges, self.edges[-1] * np.append(FAR[FAR >= 1e3], FAR[-1] * OUTER_EDGES))
         for i, j, operator in self.given.operators():
             d2, d1, d0 = (sample(term, x) for term in (operator.d2, operator.d1, operator.d0))
             residual[i] -= d0 * y[j]
-            size[i] += np.abs(d2) / x / x + np.abs(d1) / x + np.abs(d0)
+            noise[i] += ROUND_OFF * np.abs(d0 * y[j])
+            on_slow_change[:, i, j] += d0
+            on_slow_change[:, i, i] += ASKEW * (np.abs(d2) / x / x + np.abs(d1) / x + TINY)
             for kernel in operator.kernels:
                 seen = edges if kernel.side == ABOVE else edges[: np.searchsorted(edges, x[-1]) + 1]
-                integral, doubt, mass = self._integral(kernel, x, seen, self._continued(j, seen, y[j, -1]))
-                residual[i], size[i], excused[i] = residual[i] - integral, size[i] + mass, excused[i] + doubt
-        ratios = (np.abs(residual) - SAFETY * excused) / size / result.estimate.tolerance.allowed(y)
+                integral, doubt, masses = self._integral(kernel, x, seen, self._continued(j, seen, y[j, -1]))
+                residual[i] -= integral
+                noise[i] += doubt + ROUND_OFF * np.abs(masses).sum(axis=1) * np.abs(y[j])
+                on_slow_change[:, i, j] += masses.sum(axis=1)
+                on_slow_change[:, i, i] += ASKEW * np.abs(masses).sum(axis=1) * self.edges[-1] / x
+        on_slow_change[np.linalg.slogdet(on_slow_change).sign == 0] = np.nan  # rounding could then do anything
+        inverse = np.linalg.inv(on_slow_change)
+        change, excused = np.einsum("xij,jx->ix", inverse, residual), np.einsum("xij,jx->ix", np.abs(inverse), noise)
+        ratios = (np.abs(change) - SAFETY * excused) / result.estimate.tolerance.allowed(y)
         judged = [not own.auxiliary for own in self.given.components]
         return np.asarray(np.nan_to_num(ratios[judged], posinf=0, neginf=0).max(axis=0, initial=0))
 
@@ -161,13 +178,12 @@ class _Check:
         return np.concatenate([value, outer])
 
     def _integral(self, kernel: Kernel, x: Array, edges: Array, y: Array) -> tuple[Array, Array, Array]:
-        """A kernel's term at the points, how far that is in doubt, and about the kernel's mass there."""
-        count, survey = self.terms + EXTRA_POINTS[1], self.given.survey
-        sections = Sections(kernel, edges, survey, self.terms, count, self.edges[-1])
+        """A kernel's term at the points, how far that is in doubt, and the kernel's mass on each panel."""
+        sections = Sections(kernel, self.given, edges, self.terms, self.terms + EXTRA_POINTS[1], self.edges[-1])
         found = []
         for rows in batches(len(x), ROWS):
             moments, doubts = sections.moments(x[rows])
             integral = kernel.factor * np.einsum("xjb,jb->x", moments, y)
-            found.append((integral, doubts @ np.abs(y[:, 0]), np.abs(moments[..., 0]).sum(axis=1)))
-        integral, doubt, mass = (np.concatenate(parts) for parts in zip(*found, strict=True))
-        return integral, abs(kernel.factor) * doubt, abs(kernel.factor) * mass
+            found.append((integral, doubts @ np.abs(y[:, 0]), moments[..., 0]))
+        integral, doubt, masses = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        return integral, abs(kernel.factor) * doubt, kernel.factor * masses

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ide_fd.core.problem import BELOW, Kernel
+from ide_fd.core.problem import BELOW, Kernel, Problem
 from ide_fd.core.tolerance import TINY
 from ide_fd.numerics.arrays import Array, batches
 from ide_fd.numerics.coordinates import FEW_ROUNDINGS
@@ -41,9 +41,9 @@ class _Pairs(NamedTuple):
 class Sections:
     """The rule has `count` Gauss points on each piece. Beyond `trusted`, a kernel that overflows counts as 0."""
 
-    def __init__(self, kernel: Kernel, edges: Array, survey: Array, terms: int, count: int, trusted: float) -> None:
+    def __init__(self, kernel: Kernel, problem: Problem, edges: Array, terms: int, count: int, trusted: float) -> None:
         self.kernel, self.edges, self.terms, self.count, self.trusted = kernel, edges, terms, count, trusted
-        self.cells = np.union1d(edges, survey[survey < edges[-1]])
+        self.grain, self.cells = problem.grain, np.union1d(edges, problem.survey[problem.survey < edges[-1]])
         self.widths, self.panel = np.diff(self.cells), np.searchsorted(edges, self.cells[:-1], "right") - 1
         nearest = self.cells[1:] if kernel.side == BELOW else self.cells[:-1]
         self._basis = self._polynomials(np.arange(len(self.widths)), nearest, self.widths, gauss(count)[0])
@@ -159,7 +159,7 @@ class Sections:
         if kernel.convolution:
             rounded = gap[:, 0] + depth[:, 0]
         else:  # x − s has the rounding of x, which counts for each turn of the kernel
-            rounded = s[:, 0] + x[:, 0] * np.minimum(size / (FIRST_TURN * kernel.finest), 1)
+            rounded = self.grain + s[:, 0] + x[:, 0] * np.minimum(size / (FIRST_TURN * kernel.finest), 1)
             if kernel.singularity:  # nearer to it, a kernel must be a formula in the lag, which has no such rounding
                 rounded *= gap[:, 0] + depth[:, -1] > DEPTH * x[:, 0]
         mean = np.abs(values[:, 1:-1]) @ gauss(self.count)[1]
