@@ -57,6 +57,8 @@ def number(
     infinite: bool = False,
 ) -> float:
     """Return `value` as a float, or raise a `ModelError` that calls it `name`. `infinite` admits +inf."""
+    if type(value).__name__ == "timedelta64":  # NumPy calls it an integer, which counts ticks of any length
+        raise ModelError(f"{name} is {value!r:.60}: divide it by your unit of time, such as np.timedelta64(365, 'D')")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         hint = ", without quotes or units" if isinstance(value, str) else ""
         raise ModelError(f"{name} is {value!r:.60}: give a number{hint}")

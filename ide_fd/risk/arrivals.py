@@ -16,11 +16,12 @@ from ide_fd.numerics.arrays import Array
 from ide_fd.risk.chain import MOST_STATES, Chain
 from ide_fd.risk.dynamics import Stream
 from ide_fd.risk.laws.base import Law
-from ide_fd.risk.laws.phase_type import Phases, phases_of
+from ide_fd.risk.laws.phase_type import ROUNDING, SAME_LAW, Phases, phases_of
 from ide_fd.risk.laws.retained import retained
 from ide_fd.risk.state import State
 
 MOST_PIECES = 200  # each takes a panel or more, and the core's largest system has about 500
+AROUND = np.exp([-3, -1, -1e-9, 1e-9, 1, 3])  # multiples of a decile or an atom, clear of its rounding
 
 
 def chain_of(regimes: Sequence[State], switching: Array, names: tuple[str, ...] = ()) -> Chain:
@@ -71,6 +72,22 @@ def chain_of(regimes: Sequence[State], switching: Array, names: tuple[str, ...] 
     np.fill_diagonal(rates, 0)
     np.fill_diagonal(rates, -rates.sum(axis=1))
     return Chain(tuple(states), rates, (after_claim, after_gain), starts, names)
+
+
+def sharing_waits(regimes: Sequence[State]) -> list[State]:
+    """The regimes, with one law in place of all that are the same but for the way in which they were written."""
+    laws = [law for regime in regimes for law in regime.waits if law]
+
+    def first(law: Law | None) -> Law | None:
+        return law and next(other for other in laws if other == law or _agree(law, other))
+
+    return [replace(regime, waits=(first(regime.waits[0]), first(regime.waits[1]))) for regime in regimes]
+
+
+def _agree(one: Law, other: Law) -> bool:
+    marks = np.concatenate([part for law in (one, other) for part in (law.deciles.ravel(), law.breaks)])
+    times = np.outer(marks, AROUND)
+    return np.allclose(one.sf(times), other.sf(times), rtol=SAME_LAW, atol=ROUNDING)
 
 
 def _clocks(regime: State) -> list[Phases]:

@@ -203,6 +203,8 @@ class RiskModel:
             text = f"return {held.mean_return:.6g}, volatility {held.volatility:.6g}"
             if held.share != 1:
                 text += f", share {held.share:.6g}, the rest at {held.risk_free:.6g}"
+            elif held.risk_free:  # a search for the best share needs it
+                text += f", share 1, risk-free rate {held.risk_free:.6g}"
             lines.append(("investment", text))
         if self.diffusion:
             lines.append(("diffusion", f"{self.diffusion:.6g}"))

@@ -10,10 +10,11 @@ import numpy as np
 
 from ide_fd.errors import ModelError, number
 from ide_fd.numerics.arrays import Array
-from ide_fd.risk.arrivals import chain_of
+from ide_fd.risk.arrivals import chain_of, sharing_waits
 from ide_fd.risk.chain import MOST_STATES, Chain
 from ide_fd.risk.long_run import certain_ruin
 from ide_fd.risk.model import RiskModel, checked
+from ide_fd.risk.state import State
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -59,7 +60,7 @@ class Regimes:
     @cached_property
     def chain(self) -> Chain:
         """The model as the equations see it."""
-        return chain_of([model.state for model in self.regimes.values()], switching_rates(self), tuple(self.regimes))
+        return chain_of(states_of(self), switching_rates(self), tuple(self.regimes))
 
     def certain_ruin(self) -> str | None:
         """The reason why ultimate ruin is certain from every regime and every capital, or None if it is not."""
@@ -68,10 +69,12 @@ class Regimes:
 
     def describe(self) -> list[tuple[str, str]]:
         """A summary, as pairs of a label and plain text."""
-        lines = []
+        lines, waits = [], {name: state.waits for name, state in zip(self.regimes, states_of(self), strict=True)}
         for name, model in self.regimes.items():
             ways = [
-                f"to {other} at the rate {rate:.6g}" for other, rate in self.switching.get(name, {}).items() if rate
+                f"to {other} at the rate {rate:.6g}" + " (a new wait then begins)" * (waits[name] != waits[other])
+                for other, rate in self.switching.get(name, {}).items()
+                if rate
             ]
             lines.append(("regime", f"{name}, which {'switches ' + ' and '.join(ways) if ways else 'never ends'}"))
             lines += [(f"  {label}", text) for label, text in model.describe()]
@@ -106,6 +109,10 @@ def any_model(model: object) -> Model:
 
 def regimes_of(model: Model) -> list[RiskModel]:
     return list(model.regimes.values()) if isinstance(model, Regimes) else [model]
+
+
+def states_of(model: Model) -> list[State]:
+    return sharing_waits([regime.state for regime in regimes_of(model)])
 
 
 def certainties(model: Model) -> list[str | None]:

@@ -171,11 +171,13 @@ class Sweep(Tabular):
             return
         labels = [f"{_in_words(other)} {money(value, 6)}" for other, others in second for value in others] or [""]
         rising, notes = _finite_order(values), {}
+        heights = np.full(len(values), 0.97)  # of the next triangle at each value, so that none hides another
         for curve, label in zip(needed.reshape(len(values), -1).T, labels, strict=True):
             drawn = np.where(np.isfinite(curve), curve, np.nan)
             color = ax.plot(values[rising], drawn[rising], marker=_marker(values), ms=3, label=label)[0].get_color()
             if (beyond := rising[np.isinf(curve[rising])]).size:
-                ax.plot(values[beyond], [0.97] * len(beyond), "^", color=color, transform=ax.get_xaxis_transform())
+                ax.plot(values[beyond], heights[beyond], "^", color=color, transform=ax.get_xaxis_transform())
+                heights[beyond] -= 0.03
                 notes["no capital is enough"] = "^"
             for level in curve[np.isinf(values) & np.isfinite(curve)][:1]:
                 ax.axhline(level, ls="--", lw=1, color=color)

@@ -137,6 +137,31 @@ def test_equal_regimes_by_a_horizon():
     assert_within(solve(pair(plain), horizon=5)["b"], U, solve(plain, horizon=5).ruin(U), times=2)
 
 
+@pytest.mark.parametrize(
+    "waiting",
+    [
+        stats.erlang(2, scale=0.5 * (1 + 2e-16)),
+        ide_fd.PhaseType([0, 1], [[-2, 0], [2, -2]]),
+        ide_fd.Layer(stats.gamma(2), factor=0.5),
+        ide_fd.Mixture([stats.gamma(2, scale=0.5)] * 2, [1, 2]),
+    ],
+    ids=["rounded", "phases", "scaled", "mixed"],
+)
+def test_a_wait_outlasts_a_switch_however_its_law_is_written(waiting):
+    """ψ(u) = (1 − R) e^(−Ru), where (1 + cR/2)^−2 = 1 − R (Sparre Andersen, 1957)."""
+    root = optimize.brentq(lambda r: (1 + 0.6 * r) ** -2 - 1 + r, 1e-3, 1, xtol=1e-15)
+    model = pair(RiskModel(1.2, ERLANG), RiskModel(1.2, Jumps(waiting=waiting, size=SIZE)))
+    assert_within(solve(model)["b"], U, (1 - root) * np.exp(-root * U))
+    simulated = ide_fd.simulate(model, [0], paths=2000, seed=1)
+    assert abs(simulated.ruin[0] - (1 - root)) <= 4 * simulated.stderr[0]
+    assert "new wait" not in str(model.describe())
+
+
+def test_the_summary_says_when_a_switch_ends_a_wait():
+    other = RiskModel(1.2, Jumps(waiting=stats.gamma(2, scale=0.500001), size=SIZE))
+    assert "to b at the rate 0.3 (a new wait then begins)" in pair(RiskModel(1.2, ERLANG), other).describe()[0][1]
+
+
 def test_a_wave_that_the_grid_loses_counts_in_the_error_of_regimes():
     plain, u = RiskModel(loading=0.2, claims=Jumps(1, [1, 3])), np.linspace(0, 30, 3001)
     with pytest.warns(AccuracyWarning, match="does not resolve"):

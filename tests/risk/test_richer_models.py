@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -142,6 +143,8 @@ ONE = {"name": "a", "premium": 1}
         (lambda: Jumps(1, SIZE, waiting=SIZE), "rate and waiting are both given"),
         (lambda: Jumps(size=SIZE), "neither rate nor waiting"),
         (lambda: Jumps(waiting=[0], size=SIZE), "waiting is always 0"),
+        (lambda: Jumps(waiting=np.array([4, 27], "timedelta64[ns]"), size=SIZE), "divide it by your unit of time"),
+        (lambda: Jumps(waiting=np.array([4, 27], "timedelta64[D]"), size=SIZE), "divide it by your unit of time"),
         (lambda: Jumps(waiting=stats.norm(), size=SIZE), "waiting: .* takes negative values"),
         (lambda: RiskModel(loading=1, claims=Jumps(waiting=stats.lomax(1), size=SIZE)), "loading needs a mean wait"),
         (lambda: solve(RiskModel(1, Jumps(waiting=stats.lomax(1), size=stats.lomax(1)))), "both lack a mean"),

@@ -13,7 +13,7 @@ from ide_fd.checks.simulation.outlook import richer_danger
 from ide_fd.checks.simulation.portfolio import Portfolio
 from ide_fd.checks.simulation.steps import SHAVED, Motion, Step, longest, move
 from ide_fd.numerics.arrays import Array
-from ide_fd.risk.regimes import Model, regimes_of, switching_rates
+from ide_fd.risk.regimes import Model, regimes_of, states_of, switching_rates
 from ide_fd.risk.state import State
 
 CLAIM, GAIN, SWITCH = range(3)
@@ -31,7 +31,7 @@ class RicherWalker:
     caution = 4.0  # the guess at the danger is rougher than that of a plain model
 
     def __init__(self, model: Model, strategy: Any) -> None:
-        self.states, self.switching = [regime.state for regime in regimes_of(model)], switching_rates(model)
+        self.states, self.switching = states_of(model), switching_rates(model)
         grid = spanning_levels([layer for state in self.states for layer in state.layers], self.switching.max())
         self.portfolio = Portfolio(regimes_of(model), strategy, grid[grid >= min(map(_fleeting, self.states))])
         self.danger = richer_danger(self.states, self.switching, self.portfolio, grid)
