@@ -101,8 +101,8 @@ class _Posing:
         self._check_not_all_decay()
         lost = ROUNDING * self._amplification(self.given)
         kept, result = self.given, self._solved(self.given)
-        if result.shortfall:
-            kept, result = self._with_fewer() or (kept, result)
+        if result.shortfall and (fewer := self._with_fewer()) and not _stands_apart(result, fewer[1]):
+            kept, result = fewer
         free = [place for place in self._free_places() if self._responds(place, kept)]
         dropped = [own for own in self.given if own not in kept and own not in self._idle]
         if len(free) > len(dropped):
@@ -149,11 +149,16 @@ class _Posing:
         """The homogeneous equation's solution that is 1 at this end and 0 for the kept conditions, if one is found."""
         if any(own.place == place for own in self.vanishing):
             return None
+        unit, initial = Condition("", place, End(1.0)), [own for own in kept if own.place[1] == BELOW]
+        # Initial values leave no choice, and a limit that is imposed on top of them would hide a small true one.
+        imposed = initial if self.is_regular and marching_side(self.terms, [*initial, unit]) else kept
         try:
-            result = _tried(self._homogeneous(kept, Condition("", place, End(1.0))))
+            result = _tried(self._homogeneous(imposed, unit))
         except ModelError:  # the trial went so far out that a coefficient overflowed
             return None
-        return result if not result.shortfall and result.estimate.size > 0.5 else None
+        is_found = not result.shortfall and result.estimate.size > 0.5
+        is_met = all(refusals.tends_to_zero(own, result) for own in kept if own not in imposed)
+        return result if is_found and is_met else None
 
     @cached_property
     def _idle(self) -> list[Condition]:
@@ -233,6 +238,12 @@ class _Bump:
 
     def __call__(self, x: Array) -> Array:
         return np.asarray(self.height * (x / self.length) ** 2 * np.exp(-2.3 * x / self.length))
+
+
+def _stands_apart(result: Result, other: Result) -> bool:
+    """Whether a result differs from another by far more than its error, and so is a solution in its own right."""
+    x = result.stacked.edges
+    return bool(result.estimate.largest_error < refusals.USELESS * np.abs(result.stacked(x) - other.stacked(x)).max())
 
 
 def _zeroed(condition: Condition) -> Condition:

@@ -11,11 +11,13 @@ from ide_fd.core.tolerance import Status
 from ide_fd.equations.terms import Condition, Terms
 from ide_fd.errors import ModelError
 from ide_fd.numerics.arrays import Array, Scalar
+from ide_fd.numerics.coordinates import FEW_ROUNDINGS
 
 USELESS = 0.1  # of the size of y: with a larger error a result is refused, and not returned with a warning
 LAST_DECADE = 1e-3  # of an integral to infinity: with more in the last decade before the cut, it has not converged
-STRICTLY = 1e-10  # of the size of y
-SLOPE_SLACK = 1e4  # y′ may err this many times more than y
+STRICTLY = 1e-10  # of the size of a component
+SLOPE_SLACK = 1e4  # y′ may err at most this many times more than y
+MARKOV = 2 * 16**2  # on a panel of width 1, the slope of a polynomial of degree 16 is at most this times its size
 
 
 def too_few(terms: Terms, needed: int) -> ModelError:
@@ -110,11 +112,22 @@ def _is_unsettled(result: Result, index: int) -> bool:
 
 def is_met(condition: Condition, result: Result, strictly: bool = False) -> bool:
     """Whether a result meets a condition within its tolerance or, `strictly`, within little more than rounding."""
-    found, y, error = _at_end(condition, result)
-    allowed = STRICTLY * result.estimate.size if strictly else error + result.estimate.tolerance.allowed(y)
-    return bool(
-        abs(found - condition.end.value) <= 2 * (abs(condition.end.a) + SLOPE_SLACK * abs(condition.end.b)) * allowed
-    )
+    (found, y, error), end, allowed = _at_end(condition, result), condition.end, result.estimate.tolerance.allowed
+    if strictly:
+        own = result.curves[condition.place[0]]
+        on_value = max(STRICTLY * np.abs(own(own.edges)).max(), FEW_ROUNDINGS * result.estimate.size)
+        slack = (abs(end.a) + SLOPE_SLACK * abs(end.b)) * on_value
+    else:
+        width = np.diff(result.solution[0].edges)[0 if condition.place[1] == BELOW else -1]
+        on_slope = min(MARKOV * error / width, SLOPE_SLACK * (error + allowed(y))) + allowed(np.array(end.value))
+        slack = abs(end.a) * (error + allowed(y)) + abs(end.b) * on_slope
+    return bool(abs(found - end.value) <= 2 * slack)
+
+
+def tends_to_zero(condition: Condition, result: Result) -> bool:
+    """Whether y at the end of a condition is 0 as far as its error can tell, however loose the tolerance was."""
+    _, y, error = _at_end(condition, result)
+    return bool(abs(y) <= 2 * error)
 
 
 def check_met(condition: Condition, result: Result, is_unique: bool) -> None:

@@ -82,9 +82,10 @@ def first_panels(terms: Terms, side: Side | None) -> tuple[Array, Effort]:
     if (math.isinf(terms.length) and not side) or (rates := _rates(terms, x)) is None:
         return np.empty(0), EFFORT
     widths, growth = np.gradient(x), (-side * rates.real).max(axis=1) if side else np.zeros(len(x))
-    if math.isinf(terms.length):  # only as far as the fastest solution takes to die away for good
+    if math.isinf(terms.length):  # only as far as the fastest solution takes to die away for good, or to show itself
         height = np.cumsum(growth * widths)
         is_alive = (growth >= 0) | (height > -FADED)
+        is_alive &= (height < 2 * FADED) | ~is_alive[-1]
         widths = widths * (np.arange(len(x)) <= np.flatnonzero(is_alive).max(initial=0)) * ~is_alive[-1]
     turning = np.abs(rates.imag).max(axis=1) / (2 * np.pi)
     effort, waves_per_panel = (

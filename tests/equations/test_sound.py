@@ -81,6 +81,16 @@ HARD = {
         lambda x: x**1.5,
         (0, 1),
     ),
+    "a limit far below the start": (
+        Equation(d1=1, d0=lambda x: 8 * np.exp(-x), right=Limit(1)),
+        lambda x: np.exp(8 * np.exp(-x)),
+        (0, 30),
+    ),
+    "a faint and slow approach to the limit": (
+        Equation(d1=1, source=lambda x: -1e-5 * (1 + x) ** -1.1, right=Limit(1)),
+        lambda x: 1 + 1e-4 * (1 + x) ** -0.1,
+        (0, 1e4),
+    ),
     "waves": (
         Equation(d2=1, d0=1, left=Dirichlet(0), right=Dirichlet(1), end=160),
         lambda x: np.sin(x) / np.sin(160),
@@ -229,6 +239,18 @@ def test_a_source_that_hides_within_a_rounding_of_the_start_warns():
     assert np.all(np.abs(y(x) - np.sqrt(x - 1)) <= y.error(x))
 
 
+def test_a_condition_is_kept_though_its_solution_is_hard_to_draw():
+    with pytest.warns(AccuracyWarning):
+        y = solve_ide(Equation(d1=lambda x: 1 - x, d0=0.5, source=0.5, left=Robin(0, 1, -0.01), end=1))
+    x = np.linspace(0, 1, 50)
+    assert np.all(np.abs(y(x) - 1 - 0.02 * np.sqrt(1 - x)) <= y.error(x))
+
+
+def test_a_loose_tolerance_does_not_excuse_a_wrong_slope():
+    with pytest.raises(ModelError, match="contradict"):
+        solve_ide(Equation(d2=1, d0=1, left=Initial(1, slope=0), right=Robin(0, 1, 0), end=1), rtol=1e-4)
+
+
 def test_a_singularity_with_mass_below_the_least_float_warns():
     def source(x):
         return 1 + x**0.015 / 0.015
@@ -246,6 +268,7 @@ def test_a_singularity_with_mass_below_the_least_float_warns():
         ({"d0": lambda x: x - 0.5, "source": 1, "end": 1}, "no solution was found.*rounds.*unknowns|singular"),
         ({"d2": 1, "d0": -1, "left": Initial(1, slope=-1 + 1e-7)}, "no solution was found.*finite end"),
         ({"d1": 1, "d0": -1, "left": Dirichlet(1e-12)}, "no solution was found.*finite end"),
+        ({"d1": 1, "d0": [[1, 0], [-1e-12, -1e-3]], "left": [Dirichlet(1), Dirichlet(0)]}, "no solution was found"),
         ({"below": lambda x, s: x - s, "source": lambda x: x, "end": 1}, "no solution was found.*first kind"),
         ({"d0": 1, "below": Convolution(lambda lag: lag**-1.5), "end": 1}, "diverges"),
         ({"d1": lambda x: x, "d0": -0.5, "left": Dirichlet(0), "end": 1}, "many bounded solutions. Give right="),

@@ -145,13 +145,15 @@ class _Check:
         noise, on_slow_change = ROUND_OFF * np.abs(residual), np.zeros((len(x), len(y), len(y)), complex)
         if not all(kernel.convolution for kernel in self.given.kernels):  # the source may subtract from x as they do
             noise += np.abs(residual[:, :1]) * np.minimum(FEW_ROUNDINGS * x / self.given.scales.min(), 1)
+        # Changes add up along log x. At its largest, this gives about the whole of those that fade like any power.
+        way = x * (1 + np.e * np.log(x / self.edges[-1]))
         edges = np.append(self.edges, self.edges[-1] * np.append(FAR[FAR >= 1e3], FAR[-1] * OUTER_EDGES))
         for i, j, operator in self.given.operators():
             d2, d1, d0 = (sample(term, x) for term in (operator.d2, operator.d1, operator.d0))
             residual[i] -= d0 * y[j]
             noise[i] += ROUND_OFF * np.abs(d0 * y[j])
             on_slow_change[:, i, j] += d0
-            on_slow_change[:, i, i] += ASKEW * (np.abs(d2) / x / x + np.abs(d1) / x + TINY)
+            on_slow_change[:, i, i] += ASKEW * ((np.abs(d2) / x + np.abs(d1)) / way + TINY)
             for kernel in operator.kernels:
                 seen = edges if kernel.side == ABOVE else edges[: np.searchsorted(edges, x[-1]) + 1]
                 integral, doubt, masses = self._integral(kernel, x, seen, self._continued(j, seen, y[j, -1]))
