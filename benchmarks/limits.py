@@ -65,6 +65,7 @@ def tolerances() -> list[tuple[str, ...]]:
     uniform = RiskModel(1.2, Jumps(1, stats.uniform(0, 2)))
     return [
         over_tolerances("Lognormal claims, with a stock", RiskModel(1.2, LOGNORMAL, investment=STOCK), 1e-12, 1e-13),
+        over_tolerances("Exponential claims, at a loading of 1e-5", RiskModel(1 + 1e-5, EXPONENTIAL), 1e-8, 1e-9),
         over_tolerances("The sample, with no investment", RiskModel(1.2, SAMPLE), 1e-8, 1e-9),
         over_tolerances("The sample, with a stock", RiskModel(1.2, SAMPLE, investment=STOCK), 1e-7, 1e-9),
         over_tolerances('Uniform claims, with `method="fd"`', uniform, 1e-2, 1e-6, method="fd"),

@@ -149,6 +149,7 @@ class Problem:
     steps: int = 0  # in time: the fewest that the first round takes
     origin: float = 0.0  # the caller's variable is origin + x
     grain: float = 0.0  # the terms see x only as closely as floats hold grain + x
+    cancellation: float = 0.0  # how many times the rate at which y falls magnifies a relative error in the kernels
     margin: float = 25.0  # the first cut of the half-line lies e^margin times beyond the last feature
     breaks: Array = field(default_factory=_no_points)  # where a coefficient steps; every grid resolves them
     kinks: Array = field(default_factory=_no_points)  # where y may not be smooth, rising

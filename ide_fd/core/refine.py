@@ -32,6 +32,7 @@ class Discretization(Protocol):
     """A problem on a grid. A grid is never changed: refinement makes a new one."""
 
     method: ClassVar[str]
+    rounding: ClassVar[float]  # of a kernel's integral: measured on closed forms, at loadings down to 1e-9
 
     @property
     def problem(self) -> Problem: ...
@@ -71,10 +72,11 @@ class Round(NamedTuple):
 def refine(grid: Discretization, tolerance: Tolerance, controller: Controller[Round]) -> Round:
     """The first round that meets the tolerance, or else the best."""
     steps = max(FIRST_STEPS, grid.problem.steps) if grid.problem.time else 0
+    lost = grid.rounding * grid.problem.cancellation * tolerance.e_folds
     while True:
         solution, companion = grid.solve(steps), grid.solve(steps // 2, companion=True)
         difference = Difference(solution, companion, tolerance)
-        estimate = grid.estimate(difference)
+        estimate = grid.estimate(difference).plus(Status.ILL_CONDITIONED, lost)
         if controller.stops(Round(grid, solution, estimate, steps), _work(grid, steps)):
             return controller.best
         more_steps = steps

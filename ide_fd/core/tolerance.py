@@ -1,5 +1,6 @@
 """The promise of accuracy, and what a result says when it falls short of it."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -33,6 +34,11 @@ class Tolerance:
     def at_one(self) -> float:
         """The error that is allowed beside a value of 1."""
         return self.rtol + self.atol
+
+    @property
+    def e_folds(self) -> float:
+        """How often a y of size 1 falls by a factor e before atol takes over from rtol; at least once."""
+        return max(math.log(self.at_one / max(self.atol, TINY)), 1)
 
     def times(self, factor: float) -> "Tolerance":
         return Tolerance(factor * self.rtol, factor * self.atol)

@@ -14,7 +14,7 @@ import numpy as np
 from ide_fd.core.problem import SIDES, Component, End, Operator, Problem, Uniform
 from ide_fd.numerics.arrays import Array, Function
 from ide_fd.risk.chain import Chain, averaged
-from ide_fd.risk.generator import at_zero, generator, jump_kernel, margin, vanishing
+from ide_fd.risk.generator import at_zero, cancellation, generator, jump_kernel, margin, vanishing
 from ide_fd.risk.hints import FAINT_FRONT, features, kinks, scales
 from ide_fd.risk.long_run import claims_exponent, investment_exponent
 
@@ -47,6 +47,9 @@ def coupled(
         end=end,
         time=time,
         features=partial(_features, chain, discount, time),
+        cancellation=max(
+            cancellation(chain.mean(own), discount, end, time) * chain.is_closed(own) for own in chain.classes
+        ),
         margin=max(margin(chain.mean(members), slowest, time) for members in chain.classes),
         breaks=np.array([level for level in chain.levels if level < end]),
         kinks=places,

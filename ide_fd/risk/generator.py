@@ -56,6 +56,7 @@ def generator(
         end=end,
         time=time,
         features=partial(features, dynamics, discount, time),
+        cancellation=cancellation(dynamics, discount, end, time),
         margin=margin(dynamics, right.exponent or 1, time),
         kinks=places,
         strengths=strengths,
@@ -98,6 +99,18 @@ def margin(dynamics: Dynamics, exponent: float, time: float | None) -> float:
     if exponent >= 0.5:
         return 5
     return 25 if dynamics.is_invested else min(14 / exponent, WIDEST_MARGIN)
+
+
+def cancellation(dynamics: Dynamics, discount: float, end: float, time: float | None) -> float:
+    """One over the loading: y falls at a rate in proportion to the small difference of the premium and the jumps.
+
+    Investment or a discount takes over from the loading where that is below the root of their rate for each jump.
+    """
+    flow = sum(stream.rate * stream.law.mean for stream in dynamics.streams)
+    if time or math.isfinite(end) or not 0 < flow < math.inf:
+        return 0.0
+    others = (abs(dynamics.a) + dynamics.b**2 + discount) / sum(stream.rate for stream in dynamics.streams)
+    return 1 / max(abs(dynamics.income) / flow, math.sqrt(others), dynamics.rounding)
 
 
 def jump_kernel(stream: Stream, side: Side) -> Kernel:

@@ -31,6 +31,16 @@ def covers_the_series(amounts, loading, method, rtol):
     return covered(solution.ruin(u), solution.error(u) + 2e-13, exact.ultimate_ruin(amounts, loading, u))
 
 
+@pytest.mark.parametrize("method", ["fd", "volterra"])
+@pytest.mark.parametrize(("premium", "rtol"), [(1 + 3.7878003296132334e-06, 1e-8), (1 + 1e-7, 1e-6), (1 + 1e-9, 1e-6)])
+def test_a_small_loading_magnifies_the_rounding_of_the_kernel(method, premium, rtol):
+    """Lundberg's formula for exponential claims, in which premium − 1 is exact."""
+    solution = solve(RiskModel(premium, Jumps(1, stats.expon())), method, rtol, rtol / 1e4)
+    folds = np.linspace(0, 20, 300)
+    u = folds * premium / (premium - 1)
+    assert covered(solution.ruin(u), solution.error(u), np.exp(-folds) / premium)
+
+
 @pytest.mark.parametrize("loading", [0.01, 0.05, 0.25, 1])
 def test_round_off_is_the_same_in_a_solution_and_its_companion(loading):
     solution = solve(RiskModel(loading=loading, claims=Jumps(1, stats.expon())), "fd", 1e-13, 1e-17)

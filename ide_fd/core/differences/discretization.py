@@ -45,6 +45,7 @@ class Differences:
     _grids: dict[bool, Grid] = field(default_factory=dict)  # of the solution and the companion, with their kernels
 
     method: ClassVar[str] = "fd"
+    rounding: ClassVar[float] = 1e-14
 
     @classmethod
     def first(cls, problem: Problem, tolerance: Tolerance, effort: Effort) -> "Differences":

@@ -39,6 +39,7 @@ class Panels:
     known: Known = field(default_factory=Known)  # integrals from an earlier mesh
 
     method: ClassVar[str] = "volterra"
+    rounding: ClassVar[float] = 2e-15
     blames = Status.UNRESOLVED
 
     @classmethod
