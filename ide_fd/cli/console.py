@@ -1,5 +1,6 @@
 """Standard output and standard error, whatever they are connected to."""
 
+import io
 import math
 import os
 import signal
@@ -141,8 +142,12 @@ def _write(stream: TextIO | None, text: str) -> None:
         encoding = getattr(stream, "encoding", None) or "utf-8"
         text = text.translate({ord(char): _spelt(char) for char in set(text) if not char.encode(encoding, "ignore")})
     try:
-        stream.write(text)
-        stream.flush()
+        if isinstance(getattr(stream, "buffer", None), io.FileIO):  # unbuffered, so a partial write would go unnoticed
+            with open(stream.fileno(), "w", encoding=stream.encoding, errors=stream.errors, closefd=False) as buffered:
+                buffered.write(text)
+        else:
+            stream.write(text)
+            stream.flush()
     except OSError:
         # Python flushes again as it exits, and would report the same failure with a traceback.
         with suppress(OSError), open(os.devnull, "w") as void:  # noqa: PTH123

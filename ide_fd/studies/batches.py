@@ -40,7 +40,7 @@ class Workers:
         count = whole_number("jobs", jobs, at_least=1, at_most=max(61, os.cpu_count() or 1))  # Windows allows 61
         if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
             executor = executor.get_executor(pure=False)
-        if executor is not None and not hasattr(executor, "submit"):
+        if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
             raise ModelError(
                 f"executor is {executor!r:.60}: give a concurrent.futures executor, or jobs=N for N processes"
             )

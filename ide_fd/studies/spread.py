@@ -36,7 +36,8 @@ class Spread(Tabular):
         capital, ruin: The initial capitals, and ψ there for the amounts as they were observed.
         stderr, low, high: The standard deviation of ψ over the resamples, and its interval.
         target_capital, target_low, target_high: The capital for `target` and its interval; inf if none is enough.
-        resamples, seed, level, target, horizon: As they were given.
+        resamples, seed, target, horizon: As they were given.
+        level: The confidence of the intervals: that which was asked for, or less if the resamples are too few.
         certain, failed: How many resamples made ruin certain, and how many failed and were left out.
         converged: Whether `ruin` meets the default tolerance, and every resample was solved as tightly as it needed.
     """
@@ -56,6 +57,7 @@ class Spread(Tabular):
     level: float
     certain: int
     failed: int
+    _asked_level: float
     converged: bool = True
 
     @classmethod
@@ -78,7 +80,8 @@ class Spread(Tabular):
             horizon=asked.horizon,
             resamples=count,
             seed=seed,
-            level=level,
+            level=level if _rank(len(solved), level) else (len(solved) - 1) / (len(solved) + 1),
+            _asked_level=level,
             certain=sum(outcome.certain_ruin for outcome in solved),
             failed=count - len(solved),
         )
@@ -95,7 +98,7 @@ class Spread(Tabular):
         ax, order = axes(ax), np.argsort(self.capital)
         order = order[np.isfinite(self.capital[order])]
         u = self.capital[order]
-        name = f"estimate, with its {percent(self.level)} interval" if label is None else plain(str(label))
+        name = f"estimate, with its {percent(round(self.level, 4))} interval" if label is None else plain(str(label))
         color = ax.plot(u, self.ruin[order], "o-", ms=4, label=name)[0].get_color()
         ax.fill_between(u, self.low[order], self.high[order], color=color, alpha=0.15, lw=0)
         ax.vlines(u, self.low[order], self.high[order], color=color, lw=1)
@@ -135,9 +138,9 @@ class Spread(Tabular):
             "certain ruin": f"in {self.certain:,} resamples" if self.certain else None,
             "failed": f"{self.failed:,} resamples, which were left out" if self.failed else None,
         }
-        if not _rank(solved := self.resamples - self.failed, self.level):
-            reached = percent(round((solved - 1) / (solved + 1), 2))
-            facts["interval"] = f"only {reached}, as {percent(self.level)} needs more resamples"
+        if self.level < self._asked_level:
+            reached = percent(round(self.level, 2))
+            facts["interval"] = f"only {reached}, as {percent(self._asked_level)} needs more resamples"
         if self.target is not None:
             facts[f"capital for {self.target:g}"] = self._capitals(separators=False)
         return facts

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -89,8 +89,12 @@ def sweep(
                 if progress:
                     progress(len(outcomes), total)
     except KeyboardInterrupt:
-        raise SweepInterrupted(_table(grid, outcomes)) from None
-    return _table(grid, outcomes)
+        table = Sweep.of(grid.parameters, question, outcomes)
+        with suppress(AccuracyWarning):  # where warnings are errors, this one must not cost the table
+            _warn_of(table)
+        raise SweepInterrupted(table) from None
+    _warn_of(table := Sweep.of(grid.parameters, question, outcomes))
+    return table
 
 
 @dataclass(frozen=True)
@@ -127,11 +131,9 @@ class _Grid:
                 )
 
 
-def _table(grid: _Grid, outcomes: dict[int, Outcome]) -> Sweep:
-    table = Sweep.of(grid.parameters, grid.question, outcomes)
+def _warn_of(table: Sweep) -> None:
     if message := trouble(table, INACCURATE, "may miss the tolerance"):
         warn(message, AccuracyWarning)
-    return table
 
 
 def _axes(model: Model, parameters: Mapping[str, ArrayLike], horizon: float | None) -> dict[str, Array]:

@@ -61,6 +61,16 @@ def test_a_closed_pipe_is_no_cause_for_a_message():
 
 
 @posix
+def test_a_partial_write_to_an_unbuffered_output_is_noticed():
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    code = f"import ide_fd.cli; {limit}; raise SystemExit(ide_fd.cli.main(['--help']))"
+    with Path("out.txt").open("w") as out:
+        done = subprocess.run([sys.executable, "-uBc", code], stdout=out, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert "cannot write to standard output" in done.stderr
+
+
+@posix
 def test_an_output_that_cannot_be_written_gets_one_message():
     with Path("model.toml").open() as read_only:
         done = subprocess.run([*COMMAND, "--help"], stdout=read_only, stderr=subprocess.PIPE, text=True)

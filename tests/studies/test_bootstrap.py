@@ -90,6 +90,7 @@ def test_a_seed_gives_the_same_on_any_executor_and_is_reported():
     assert bootstrap(FITTED, [1], 8, first.seed + 1, horizon=1).stderr != first.stderr
     assert calls == [(done, 8) for done in range(1, 9)]
     assert "needs more resamples" in str(first)
+    assert first.level == json.loads(first.to_json())["level"] == 7 / 9  # the least and the largest of 8
 
 
 def test_a_small_spread_gets_tighter_solves(models):

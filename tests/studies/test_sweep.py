@@ -151,6 +151,20 @@ def test_ctrl_c_hands_over_the_finished_models(jobs):
     assert set(multiprocessing.active_children()) <= before
 
 
+def test_ctrl_c_hands_over_inaccurate_models_though_warnings_are_errors():
+    with pytest.raises(KeyboardInterrupt) as stop:
+        sweep(
+            MODEL,
+            {"loading": [0.1, 0.2]},
+            0,
+            method="fd",
+            rtol=1e-17,
+            atol=0,
+            progress=lambda *_: signal.raise_signal(signal.SIGINT),
+        )
+    assert list(stop.value.table.status) == ["inaccurate", "unfinished"]
+
+
 def test_ctrl_c_withdraws_the_work_that_an_executor_has_not_begun():
     class Stalled(Inline):
         def submit(self, function, *arguments):
@@ -214,6 +228,7 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
         ({"capital": None}, "capital"),
         ({"jobs": 0}, "jobs is 0"),
         ({"executor": 4}, "jobs=N"),
+        ({"executor": ThreadPoolExecutor}, "jobs=N"),
         ({"executor": Inline(), "jobs": 2}, "keep one"),
         ({"method": "fft"}, "volterra"),
         ({"rtol": -1}, "rtol"),
