@@ -1,4 +1,4 @@
-"""Measure where results begin to warn, and print the tables of docs/limits.md. It takes about three CPU minutes.
+"""Measure where results begin to warn, and print the tables of docs/limits.md. It takes about five CPU minutes.
 
 python benchmarks/limits.py
 """
