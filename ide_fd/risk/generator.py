@@ -110,7 +110,8 @@ def cancellation(dynamics: Dynamics, discount: float, end: float, time: float | 
     if time or math.isfinite(end) or not 0 < flow < math.inf:
         return 0.0
     others = (abs(dynamics.a) + dynamics.b**2 + discount) / sum(stream.rate for stream in dynamics.streams)
-    return 1 / max(abs(dynamics.income) / flow, math.sqrt(others), dynamics.rounding)
+    falls = dynamics.income > 0 or others > 0  # otherwise ruin is certain, and y tends to a constant
+    return 1 / max(abs(dynamics.income) / flow, math.sqrt(others)) if falls else 0.0
 
 
 def jump_kernel(stream: Stream, side: Side) -> Kernel:

@@ -125,3 +125,10 @@ def test_a_penalty_that_rises_nearly_as_fast_as_the_claims_fall():
     fall, _ = roots(1.25, 0.05)
     value = gerber_shiu(RiskModel(1.25, CLAIMS), 0.05, lambda surplus, deficit: np.exp(0.9 * deficit))
     check(value, 10 * (1 - fall) * np.exp(-fall * U))
+
+
+def test_the_deficit_at_a_loading_of_zero():
+    """Ruin is certain, and exponential claims leave a deficit with their own mean, since they have no memory."""
+    deficit = gerber_shiu(RiskModel(1, Jumps(1, stats.expon())), 0, lambda surplus, deficit: deficit)
+    assert deficit.converged
+    assert deficit([0, 5, 1e4]) == pytest.approx(1, rel=1e-6)
