@@ -42,15 +42,15 @@ def coupled(
 
     slowest = min(right.exponent or 1 for right in rights)
     places, strengths = _kinks(chain, end, time, starts)
+    means = [chain.mean(members) for members in chain.classes]
+    closed = [mean for mean, members in zip(means, chain.classes, strict=True) if chain.is_closed(members)]
     return Problem(
         tuple(components),
         end=end,
         time=time,
         features=partial(_features, chain, discount, time),
-        cancellation=max(
-            cancellation(chain.mean(own), discount, end, time) * chain.is_closed(own) for own in chain.classes
-        ),
-        margin=max(margin(chain.mean(members), slowest, time) for members in chain.classes),
+        cancellation=max((cancellation(mean, discount, end, time) for mean in closed), default=0.0),
+        margin=max(margin(mean, slowest, time) for mean in means),
         breaks=np.array([level for level in chain.levels if level < end]),
         kinks=places,
         strengths=strengths,

@@ -157,10 +157,11 @@ class _Check:
             for kernel in operator.kernels:
                 seen = edges if kernel.side == ABOVE else edges[: np.searchsorted(edges, x[-1]) + 1]
                 integral, doubt, masses = self._integral(kernel, x, seen, self._continued(j, seen, y[j, -1]))
+                size = np.abs(masses).sum(axis=1)
                 residual[i] -= integral
-                noise[i] += doubt + ROUND_OFF * np.abs(masses).sum(axis=1) * np.abs(y[j])
+                noise[i] += doubt + ROUND_OFF * size * np.abs(y[j])
                 on_slow_change[:, i, j] += masses.sum(axis=1)
-                on_slow_change[:, i, i] += ASKEW * np.abs(masses).sum(axis=1) * self.edges[-1] / x
+                on_slow_change[:, i, i] += ASKEW * size * self.edges[-1] / x
         on_slow_change[np.linalg.slogdet(on_slow_change).sign == 0] = np.nan  # rounding could then do anything
         inverse = np.linalg.inv(on_slow_change)
         change, excused = np.einsum("xij,jx->ix", inverse, residual), np.einsum("xij,jx->ix", np.abs(inverse), noise)
